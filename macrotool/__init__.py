@@ -1,0 +1,50 @@
+"""Analyse, simulate and optimise macroeconomic models.
+
+    model = macrotool.load("sandy.mdl")
+    macrotool.simulate(model, shocks="IG += 10 @ 1980:").to_pandas()
+
+Only the names exported here are public. Each is imported when it is first used.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from macrotool.version import VERSION
+
+if TYPE_CHECKING:
+    from macrotool.api.analysis import Analysis as Analysis
+    from macrotool.api.analysis import analyze as analyze
+    from macrotool.api.model import Model as Model
+    from macrotool.api.model import load as load
+    from macrotool.api.optimization import NotOptimalError as NotOptimalError
+    from macrotool.api.optimization import Optimization as Optimization
+    from macrotool.api.optimization import optimize as optimize
+    from macrotool.api.results import Paths as Paths
+    from macrotool.api.simulation import Simulation as Simulation
+    from macrotool.api.simulation import simulate as simulate
+    from macrotool.errors import InputError as InputError
+    from macrotool.errors import MacrotoolError as MacrotoolError
+    from macrotool.errors import SolveError as SolveError
+
+__version__ = VERSION
+
+_EXPORTS = {
+    "api.analysis": ("Analysis", "analyze"),
+    "api.model": ("Model", "load"),
+    "api.optimization": ("NotOptimalError", "Optimization", "optimize"),
+    "api.results": ("Paths",),
+    "api.simulation": ("Simulation", "simulate"),
+    "errors": ("InputError", "MacrotoolError", "SolveError"),
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"macrotool has no attribute {name!r}")
+    return getattr(import_module(f"macrotool.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

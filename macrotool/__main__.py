@@ -1,0 +1,3 @@
+from macrotool.cli.main import run
+
+run()

@@ -1,0 +1,1 @@
+"""The expression graph, and what can be done with it symbolically."""

@@ -1,0 +1,142 @@
+"""Exact symbolic derivatives.
+
+One reverse sweep gives all the partial derivatives of an expression, in time proportional to
+its size. The sweep stops at `if`, `min` and `max`: each branch is differentiated apart and the
+results are joined by the same test, so that a branch not taken cannot contribute 0 * NaN.
+"""
+
+import math
+from collections.abc import Collection
+from heapq import heappop, heappush
+
+from macrotool.algebra.graph import COMPARISONS, LEAVES, Graph
+
+_BRANCHING = frozenset({"if", "min", "max"})
+_STEPWISE = frozenset({*COMPARISONS, "sign", "not", "and", "or", "known"})
+
+Gradient = dict[int, int]
+
+
+def gradient(graph: Graph, root: int, leaves: Collection[int]) -> Gradient:
+    """The derivative of `root` by each of `leaves` that it depends on."""
+    active: set[int] = set()
+    branches: dict[int, Gradient] = {}
+    for node in graph.cone([root]):
+        op = graph.ops[node]
+        if op in LEAVES:
+            if node in leaves:
+                active.add(node)
+        elif op not in _STEPWISE and not active.isdisjoint(graph.args[node]):
+            active.add(node)
+            if op in _BRANCHING:
+                test, *sides = _as_choice(graph, node)
+                taken, other = (_sweep(graph, side, active, branches) for side in sides)
+                zero = graph.number(0)
+                branches[node] = {
+                    leaf: graph.choose(test, taken.get(leaf, zero), other.get(leaf, zero))
+                    for leaf in taken | other
+                }
+    return _sweep(graph, root, active, branches)
+
+
+def _as_choice(graph: Graph, node: int) -> tuple[int, ...]:
+    if graph.ops[node] == "if":
+        return graph.args[node]
+    a, b = graph.args[node]
+    # At a tie, take the side that moves: a zero slope would leave Newton's method stuck.
+    if graph.constant(b) is not None:
+        a, b = b, a
+    return graph.node("<" if graph.ops[node] == "min" else ">", a, b), a, b
+
+
+def _sweep(graph: Graph, root: int, active: set[int], branches: dict[int, Gradient]) -> Gradient:
+    if root not in active:
+        return {}
+    adjoints = {root: graph.number(1)}
+    pending = [-root]
+    result: Gradient = {}
+    while pending:
+        node = -heappop(pending)
+        adjoint = adjoints[node]
+        if graph.ops[node] in LEAVES:
+            result[node] = adjoint
+            continue
+        if node in branches:
+            shares = [(leaf, graph.multiply(adjoint, d)) for leaf, d in branches[node].items()]
+        else:
+            shares = [
+                (operand, _chain(graph, node, position, adjoint))
+                for position, operand in enumerate(graph.args[node])
+                if operand in active
+            ]
+        for operand, share in shares:
+            if operand in adjoints:
+                adjoints[operand] = graph.add(adjoints[operand], share)
+            else:
+                adjoints[operand] = share
+                heappush(pending, -operand)
+    return result
+
+
+def _chain(graph: Graph, node: int, position: int, adjoint: int) -> int:
+    """`adjoint` times the derivative of `node` by its operand at `position`."""
+    op, args = graph.ops[node], graph.args[node]
+    if op == "+" or (op == "-" and position == 0):
+        return adjoint
+    if op in ("-", "neg"):
+        return graph.negate(adjoint)
+    if op == "*":
+        return graph.multiply(adjoint, args[1 - position])
+    if op == "/":
+        share = graph.divide(adjoint, args[1])
+        return share if position == 0 else graph.negate(graph.multiply(share, node))
+    if op == "log":
+        return graph.divide(adjoint, args[0])
+    if op == "^":
+        return graph.multiply(adjoint, _power_slope(graph, node, position))
+    return graph.multiply(adjoint, _function_slope(graph, node))
+
+
+def _power_slope(graph: Graph, node: int, position: int) -> int:
+    base, exponent = graph.args[node]
+    zero = graph.number(0)
+    if position == 1:
+        slope = graph.multiply(node, graph.node("log", base))
+        return graph.choose(graph.node("==", base, zero), zero, slope)
+    lower = graph.subtract(exponent, graph.number(1))
+    power = base if graph.constant(lower) == 1 else graph.node("^", base, lower)
+    slope = graph.multiply(exponent, power)
+    if graph.constant(exponent) is None:
+        return graph.choose(graph.node("==", exponent, zero), zero, slope)
+    return slope
+
+
+def _function_slope(graph: Graph, node: int) -> int:
+    op, (a,) = graph.ops[node], graph.args[node]
+    one = graph.number(1)
+    match op:
+        case "exp":
+            return node
+        case "sqrt":
+            return graph.divide(graph.number(0.5), node)
+        case "abs":
+            return graph.choose(graph.node("<", a, graph.number(0)), graph.number(-1), one)
+        case "sin":
+            return graph.node("cos", a)
+        case "cos":
+            return graph.negate(graph.node("sin", a))
+        case "tan":
+            return graph.add(one, graph.multiply(node, node))
+        case "asin" | "acos":
+            root = graph.node("sqrt", graph.subtract(one, graph.multiply(a, a)))
+            return graph.divide(one if op == "asin" else graph.number(-1), root)
+        case "atan":
+            return graph.divide(one, graph.add(one, graph.multiply(a, a)))
+        case "erf":
+            bell = graph.node("exp", graph.negate(graph.multiply(a, a)))
+            return graph.multiply(graph.number(2 / math.sqrt(math.pi)), bell)
+        case "normcdf":
+            return graph.node("normpdf", a)
+        case "normpdf":
+            return graph.negate(graph.multiply(a, node))
+    raise AssertionError(f"no derivative for {op}")

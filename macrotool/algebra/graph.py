@@ -1,0 +1,148 @@
+"""The expression graph that all of a model's equations share.
+
+A node is an integer. Equal expressions are the same node, and a node's operands are smaller
+than it is, so ascending order is an evaluation order and no traversal needs recursion.
+"""
+
+from collections.abc import Callable, Iterable
+
+# Leaves, with the integers that they hold in place of operands.
+LEAVES = {
+    "number": 1,  # index into Graph.numbers
+    "parameter": 1,  # parameter
+    "series": 2,  # variable, offset in periods
+    "addfactor": 2,  # variable, offset
+    "data": 2,  # variable, offset
+    "steady": 1,  # variable
+    "hold": 1,  # variable: the value that it is held at, or NaN where it is free
+}
+TIMED_LEAVES = frozenset({"series", "addfactor", "data"})
+FUNCTIONS = (
+    *("log", "exp", "sqrt", "abs", "sign", "sin", "cos", "tan", "asin", "acos", "atan"),
+    *("erf", "normcdf", "normpdf"),
+)
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+ARITY = {
+    **dict.fromkeys((*FUNCTIONS, "neg", "not", "known"), 1),
+    **dict.fromkeys((*COMPARISONS, "+", "-", "*", "/", "^", "min", "max", "and", "or"), 2),
+    "if": 3,
+}
+
+
+class Graph:
+    def __init__(
+        self,
+        ops: list[str] | None = None,
+        args: list[tuple[int, ...]] | None = None,
+        numbers: list[float] | None = None,
+    ) -> None:
+        self.ops = ops or []
+        self.args = args or []
+        self.numbers = numbers or []
+        # Filled on the first addition: a run on cached kernels adds no node.
+        self._nodes: dict[tuple[str, tuple[int, ...]], int] = {}
+        self._number_nodes: dict[float, int] = {}
+
+    def __len__(self) -> int:
+        return len(self.ops)
+
+    def copy(self) -> "Graph":
+        return Graph(self.ops.copy(), self.args.copy(), self.numbers.copy())
+
+    def _index(self) -> None:
+        for node, key in enumerate(zip(self.ops, self.args, strict=True)):
+            self._nodes[key] = node
+            if key[0] == "number":
+                self._number_nodes[self.numbers[key[1][0]]] = node
+
+    def node(self, op: str, *args: int) -> int:
+        """The node for `op` exactly as given: `0 * log(x)` still fails where `log(x)` does."""
+        if not self._nodes:
+            self._index()
+        node = self._nodes.setdefault((op, args), len(self.ops))
+        if node == len(self.ops):
+            self.ops.append(op)
+            self.args.append(args)
+        return node
+
+    def number(self, value: float) -> int:
+        if not self._nodes:
+            self._index()
+        node = self._number_nodes.get(value)
+        if node is None:
+            self.numbers.append(float(value) + 0.0)  # Adding zero turns -0.0 into 0.0.
+            node = self._number_nodes[value] = self.node("number", len(self.numbers) - 1)
+        return node
+
+    def constant(self, node: int) -> float | None:
+        return self.numbers[self.args[node][0]] if self.ops[node] == "number" else None
+
+    def operands(self, node: int) -> tuple[int, ...]:
+        return () if self.ops[node] in LEAVES else self.args[node]
+
+    def cone(self, roots: Iterable[int]) -> list[int]:
+        """The roots and every node below them, in evaluation order."""
+        ops, args = self.ops, self.args
+        seen = set(roots)
+        pending = list(seen)
+        while pending:
+            node = pending.pop()
+            if ops[node] not in LEAVES:
+                for operand in args[node]:
+                    if operand not in seen:
+                        seen.add(operand)
+                        pending.append(operand)
+        return sorted(seen)
+
+    def leaves(self, roots: Iterable[int], op: str) -> list[int]:
+        return [node for node in self.cone(roots) if self.ops[node] == op]
+
+    def substitute(self, roots: list[int], replace: Callable[[int], int]) -> list[int]:
+        """The roots with each leaf put through `replace`."""
+        image: dict[int, int] = {}
+        for node in self.cone(roots):
+            if self.ops[node] in LEAVES:
+                image[node] = replace(node)
+            else:
+                image[node] = self.node(self.ops[node], *(image[a] for a in self.args[node]))
+        return [image[root] for root in roots]
+
+    # These builders simplify. They are for derived expressions, not for what the user wrote.
+
+    def negate(self, a: int) -> int:
+        value = self.constant(a)
+        if value is not None:
+            return self.number(-value)
+        return self.args[a][0] if self.ops[a] == "neg" else self.node("neg", a)
+
+    def add(self, a: int, b: int) -> int:
+        left, right = self.constant(a), self.constant(b)
+        if left == 0 or right == 0:
+            return b if left == 0 else a
+        if left is not None and right is not None:
+            return self.number(left + right)
+        return self.node("+", a, b)
+
+    def subtract(self, a: int, b: int) -> int:
+        if self.constant(a) is None and self.constant(b) is None:
+            return self.node("-", a, b)
+        return self.add(a, self.negate(b))
+
+    def multiply(self, a: int, b: int) -> int:
+        left, right = self.constant(a), self.constant(b)
+        if left is not None and right is not None:
+            return self.number(left * right)
+        for value, factor, other in ((left, a, b), (right, b, a)):
+            if value == 0:
+                return factor
+            if value in (1, -1):
+                return other if value == 1 else self.negate(other)
+        return self.node("*", a, b)
+
+    def divide(self, a: int, b: int) -> int:
+        if self.constant(a) == 0 or self.constant(b) == 1:
+            return a
+        return self.node("/", a, b)
+
+    def choose(self, test: int, a: int, b: int) -> int:
+        return a if a == b else self.node("if", test, a, b)

@@ -1,0 +1,1 @@
+"""The jobs that both the command line and `import macrotool` offer."""

@@ -1,0 +1,97 @@
+"""Finding the files that the user named loosely, or not at all."""
+
+import os
+from pathlib import Path
+
+from macrotool.compiler import cache
+from macrotool.data.grid import Notify
+from macrotool.errors import InputError, listing, suggestion
+from macrotool.resources import bundled
+
+_MODEL_SUFFIXES = (".mdl", ".mdlc", ".mod")
+
+
+def bundled_models() -> list[Path]:
+    return sorted(bundled("models").glob("*.mdl"))
+
+
+def is_bundled(path: Path) -> bool:
+    return path.parent == bundled("models")
+
+
+def describe(path: Path) -> str:
+    """Bundled files go by their bare names: where the package is installed helps nobody."""
+    return path.name if is_bundled(path) else str(path)
+
+
+def announce(role: str, path: Path, notify: Notify) -> None:
+    notify(f"{role}: {describe(path)}{' (bundled)' if is_bundled(path) else ''}")
+
+
+def find_model(name: str | os.PathLike[str], notify: Notify) -> Path:
+    given = Path(name)
+    if str(given) == "-" or (os.path.exists(given) and not given.is_dir()):
+        return given
+    for folder in (Path(), Path("models"), bundled("models")):
+        for candidate in (folder / given, folder / f"{given}.mdl"):
+            if os.path.isfile(candidate):
+                announce("model", candidate, notify)
+                return candidate
+    if os.path.isdir(given):
+        raise InputError(f"{given} is a folder, not a model")
+    known = [path.name for path in (*_models_in(Path()), *bundled_models())]
+    raise InputError(
+        f"there is no model {given} here,"
+        f" in ./models or among the bundled ones{suggestion(given.name, known)}"
+    )
+
+
+def find_companion(name: str | os.PathLike[str], model: Path, role: str, notify: Notify) -> Path:
+    """A file not found as given may be one that comes with a model that was itself looked up."""
+    given = Path(name)
+    if str(given) == "-" or os.path.exists(given):
+        return given
+    candidate = model.parent / given.name
+    looked_up = is_bundled(model) or model.parent == Path("models")
+    if looked_up and given.parent in (Path(), Path("models")) and os.path.isfile(candidate):
+        announce(role, candidate, notify)
+        return candidate
+    return given
+
+
+def _models_in(folder: Path) -> list[Path]:
+    found = [p for p in folder.iterdir() if p.suffix.lower() in _MODEL_SUFFIXES and p.is_file()]
+    # A model and its compiled form are one model, and the source is the one that is edited.
+    return sorted(
+        p
+        for p in found
+        if p.suffix != ".mdlc" or not any(o.stem == p.stem and o != p for o in found)
+    )
+
+
+def _memory() -> str:
+    import hashlib
+
+    return "last-" + hashlib.sha256(os.fsencode(os.getcwd())).hexdigest()[:32]
+
+
+def remember_model(path: Path) -> None:
+    content = os.fsencode(path)
+    if path.is_file() and cache.read(_memory()) != content:
+        cache.write(_memory(), content)
+
+
+def default_model(notify: Notify) -> Path:
+    """The only model in this folder, else the one last used here."""
+    here = _models_in(Path())
+    last = cache.read(_memory())
+    if len(here) == 1:
+        chosen = here[0]
+    elif last and os.path.isfile(last):
+        chosen = Path(os.fsdecode(last))
+    elif here:
+        raise InputError(f"name a model: this folder has {listing([path.name for path in here])}")
+    else:
+        raise InputError("name a model; `macrotool example` lists the bundled ones")
+    announce("model", chosen, notify)
+    return chosen

@@ -1,0 +1,46 @@
+"""`simulate --match`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from macrotool.api.scenario import Scenario
+from macrotool.api.tables import TableSource
+from macrotool.data.periods import describe_periods
+from macrotool.errors import InputError
+from macrotool.simulation.formulas import find_input, find_variable, name_list
+from macrotool.simulation.inputs import Input
+from macrotool.simulation.matching import Matching
+from macrotool.simulation.simulator import Simulator
+
+
+def match_paths(
+    scenario: Scenario, simulator: Simulator, source: TableSource, using: str | Sequence[str]
+) -> list[Input]:
+    """Solves the simulator's frame, and gives the inputs that were moved."""
+    compiled, frame = scenario.compiled, simulator.frame
+    inputs = list(
+        dict.fromkeys(find_input(compiled, name, "--using") for name in name_list(compiled, using))
+    )
+    table = scenario.reader.desired(source, "match", compiled.names)
+    for name in table.names:
+        if find_variable(compiled, name, table.file) >= compiled.size:
+            raise InputError(f"{table.file}: {name} is an input, so give it as data instead")
+    start, end = frame.period(frame.first), frame.period(frame.end - 1)
+    wanted = [
+        table.start.shifted(row)
+        for row in np.flatnonzero(~np.isnan(table.values).all(axis=1)).tolist()
+    ]
+    outside = [period for period in wanted if not start <= period <= end]
+    if len(outside) == len(wanted) or not inputs:
+        raise InputError(f"there is nothing to match in {start} to {end}")
+    if outside:
+        scenario.notes(
+            f"{table.file}: the values in {describe_periods(outside)} are outside"
+            " the periods simulated, and are left out"
+        )
+    desired = table.window(start, frame.count, scenario.model.endogenous)
+    Matching(simulator, inputs, desired).solve(
+        simulator.settings.tolerance, simulator.settings.iterations
+    )
+    return inputs

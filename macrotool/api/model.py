@@ -1,0 +1,81 @@
+"""The public handle on a compiled model."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from macrotool.api.loading import compiled_bytes
+from macrotool.api.locate import find_model
+from macrotool.api.results import Immutable
+from macrotool.compiler import artifact
+from macrotool.compiler.compiled import CompiledModel
+from macrotool.data.grid import Notify
+
+if TYPE_CHECKING:
+    from macrotool.api.analysis import Analysis
+    from macrotool.api.optimization import Optimization
+    from macrotool.api.simulation import Simulation
+
+
+class Model(Immutable):
+    """Made by `load`. Each method is the function of the same name in `macrotool`."""
+
+    path: Path
+    _artifact: bytes
+    _compiled: CompiledModel
+
+    @property
+    def name(self) -> str:
+        return self._compiled.model.name
+
+    @property
+    def endogenous(self) -> tuple[str, ...]:
+        return tuple(self._compiled.names[: self._compiled.size])
+
+    @property
+    def exogenous(self) -> tuple[str, ...]:
+        """All the inputs, the instruments among them."""
+        return tuple(self._compiled.names[self._compiled.size :])
+
+    @property
+    def instruments(self) -> tuple[str, ...]:
+        return tuple(v.name for v in self._compiled.model.variables if v.role == "instrument")
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self._compiled.model.parameters)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: {self._compiled.size} equations>"
+
+    def analyze(self, **options: Any) -> "Analysis":
+        from macrotool.api.analysis import analyze
+
+        return analyze(self, **options)
+
+    def simulate(self, data: Any = None, **options: Any) -> "Simulation":
+        from macrotool.api.simulation import simulate
+
+        return simulate(self, data, **options)
+
+    def optimize(self, targets: Any = None, data: Any = None, **options: Any) -> "Optimization":
+        from macrotool.api.optimization import optimize
+
+        return optimize(self, targets, data, **options)
+
+
+ModelSource = Model | str | os.PathLike[str]
+
+
+def load(path: str | os.PathLike[str], *, notify: Notify | None = None) -> Model:
+    """Compile a model file, or take it from the cache.
+
+    A name not found as given is looked for in `./models`, then among the bundled models.
+    """
+    found = find_model(path, notify or (lambda _: None))
+    content = compiled_bytes(found)
+    return Model(path=found, _artifact=content, _compiled=artifact.parse(content, str(found)))
+
+
+def as_model(source: ModelSource, notify: Notify | None = None) -> Model:
+    return source if isinstance(source, Model) else load(source, notify=notify)

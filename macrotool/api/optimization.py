@@ -1,0 +1,217 @@
+"""`optimize`."""
+
+import time
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, Unpack
+
+import numpy as np
+
+from macrotool.api.model import ModelSource
+from macrotool.api.results import Paths
+from macrotool.api.scenario import Scenario, ScenarioOptions
+from macrotool.api.tables import TableSource
+from macrotool.api.targets import read_targets
+from macrotool.arrays import Floats
+from macrotool.data.periods import Period
+from macrotool.data.table import Table
+from macrotool.errors import SolveError, at_place, counted
+from macrotool.policy import findings
+from macrotool.policy.findings import Binding, Tinbergen, Violation
+from macrotool.policy.optimiser import METHODS, Outcome, optimise
+from macrotool.policy.problem import Formulation, Problem
+from macrotool.policy.sqp import Progress
+from macrotool.policy.targets import Text
+from macrotool.simulation.settings import Settings, checked_settings
+
+
+class Optimization(Paths):
+    """The instruments' paths, with what they achieve."""
+
+    status: str
+    method: str
+    iterations: int
+    objective: float
+    initial_objective: float | None
+    """With the instruments at their data; None if it has no value there."""
+    first_order_residual: float
+    unique: bool
+    trajectories: Paths
+    baseline: Paths
+    """The endogenous variables and the instruments, with the instruments at their data."""
+    desired: Paths
+    achieved: Paths
+    adjoint: Paths
+    """What a unit added to each equation would add to the objective."""
+    losses: Mapping[str, float]
+    binding: tuple[Binding, ...]
+    violations: tuple[Violation, ...]
+    tinbergen: Tinbergen
+    history: tuple[float, ...]
+    """The objective after each iteration."""
+    seconds: float
+    notes: tuple[str, ...]
+    _unmoved: Paths
+
+    def summary(self) -> dict[str, Any]:
+        desired, achieved = _by_period(self.desired), _by_period(self.achieved)
+        return {
+            "status": self.status,
+            "method": self.method,
+            "objective": self.objective,
+            "initial_objective": self.initial_objective,
+            "iterations": self.iterations,
+            "first_order_residual": self.first_order_residual,
+            "unique": self.unique,
+            "from": self.periods[0],
+            "to": self.periods[-1],
+            "instruments": _by_period(self),
+            "targets": {
+                name: {"desired": desired[name], "achieved": achieved[name]} for name in desired
+            },
+            "losses": dict(self.losses),
+            "binding": [item._asdict() for item in self.binding],
+            "violations": [item._asdict() for item in self.violations],
+            "tinbergen": self.tinbergen._asdict(),
+            "history": list(self.history),
+            "seconds": {"solve": self.seconds},
+            "notes": list(self.notes),
+        }
+
+
+def _by_period(paths: Paths) -> dict[str, dict[str, float]]:
+    periods = paths.periods
+    return {
+        name: {
+            period: value
+            for period, value in zip(periods, values, strict=True)
+            if np.isfinite(value)
+        }
+        for name, values in zip(paths.names, paths.values.T.tolist(), strict=True)
+    }
+
+
+class NotOptimalError(SolveError):
+    """The search ended without an optimum. `result` is the best point that it reached."""
+
+    result: Optimization
+
+
+def optimize(
+    model: ModelSource,
+    targets: Any = None,
+    data: TableSource = None,
+    *,
+    method: str = "auto",
+    tol: float | None = None,
+    max_iter: int | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[ScenarioOptions],
+) -> Optimization:
+    """Find the instrument paths that best meet the targets, or raise `NotOptimalError`.
+
+    `targets` is a path, a frame of desired paths, or a mapping with the keys of a targets file.
+    `progress` is told the number of iterations and the objective.
+    """
+    checked_settings(method, tol, max_iter, METHODS)
+    scenario = Scenario(model, data, options)
+    formulation = Formulation(scenario.compiled, read_targets(scenario, targets))
+
+    def period(label: Text | None, key: str) -> Period | None:
+        with at_place(label and label.place):
+            return scenario.period(label and label.text, key)
+
+    stated = formulation.targets
+    start, end = scenario.choose_range(
+        "dynamic", period(stated.start, "from"), period(stated.end, "to")
+    )
+    frame = scenario.shocked(
+        scenario.baseline(start, end, lags=formulation.lags, leads=formulation.leads)
+    )
+    chosen = (
+        stated.end is not None or options.get("end") is not None or options.get("start") is not None
+    )
+    began = time.perf_counter()
+    problem = Problem(formulation, frame, Settings(tolerance=1e-12), cut_short=chosen)
+    outcome = optimise(problem, method, tol, max_iter, progress)
+    seconds = time.perf_counter() - began
+    for note in (*problem.notes, *findings.idle_parts(problem, outcome), *outcome.notes):
+        scenario.notes(note)
+    result = _result(problem, outcome, seconds, scenario.notes.all())
+    if outcome.status != "optimal":
+        raise _failure(result, outcome.reason)
+    return result
+
+
+def _result(
+    problem: Problem, outcome: Outcome, seconds: float, notes: tuple[str, ...]
+) -> Optimization:
+    frame, program, response, point = (
+        problem.frame,
+        problem.program,
+        problem.response,
+        outcome.local.point,
+    )
+    compiled, start = frame.compiled, problem.periods[0]
+    endogenous = compiled.names[: compiled.size]
+    instruments = [item.name(compiled) for item in response.inputs]
+    targets = [target.expression.text for target in problem.formulation.targets.targets]
+
+    def by_target(values: Floats) -> Paths:
+        return Paths(
+            Table(start, targets, values.reshape(-1, frame.count)[: len(targets)].T.copy())
+        )
+
+    response.move(point.z)
+    unmoved = program.measure(0 * point.z, problem.unmoved)
+    baseline = np.hstack(
+        [problem.baseline[frame.span, : compiled.size], response.instruments(0 * point.z).T]
+    )
+    psi = response.adjoint(program.output_weights(point, outcome.conditions.multipliers))
+    return Optimization(
+        Table(start, instruments, np.clip(response.instruments(point.z), *problem.limits).T),
+        status=outcome.status,
+        method=outcome.method,
+        iterations=outcome.iterations,
+        objective=point.objective,
+        initial_objective=unmoved and unmoved.objective,
+        first_order_residual=outcome.conditions.residual,
+        unique=outcome.unique,
+        trajectories=Paths(
+            Table(start, endogenous, frame.values[frame.span, : compiled.size].copy())
+        ),
+        baseline=Paths(Table(start, endogenous + instruments, baseline)),
+        desired=by_target(program.desired),
+        achieved=by_target(point.outputs),
+        adjoint=Paths(Table(start, endogenous, psi)),
+        losses=MappingProxyType(findings.losses(problem, outcome)),
+        binding=tuple(findings.binding_limits(problem, outcome)),
+        violations=tuple(findings.violations(problem, outcome)),
+        tinbergen=findings.tinbergen(problem, outcome),
+        history=tuple(outcome.history),
+        seconds=seconds,
+        notes=notes,
+        _unmoved=by_target(problem.unmoved),
+    )
+
+
+def _failure(result: Optimization, reason: str) -> NotOptimalError:
+    details = [
+        f"{v.constraint} in {v.period} is missed by {v.amount:.6g}" for v in result.violations[:30]
+    ]
+    if len(result.violations) > 30:
+        details.append(f"and {len(result.violations) - 30} more")
+    if result.status == "infeasible":
+        message = "the constraints cannot all hold; at the policy that comes closest:"
+    elif result.status == "unbounded":
+        message = "the objective falls without end; give the instruments a min, a max or a cost"
+    else:
+        cause = "at the limit of" if reason == "limit" else "with no further progress after"
+        message = f"not optimal: stopped {cause} {counted(result.iterations, 'iteration')}"
+        details.append(
+            f"the best point has objective {result.objective:.10g}"
+            f" and first-order residual {result.first_order_residual:.2g}"
+        )
+    error = NotOptimalError(message, None, details)
+    error.result = result
+    return error

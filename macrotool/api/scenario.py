@@ -1,0 +1,197 @@
+"""The options that all the solving jobs share, and the frames that they describe."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypedDict
+
+import numpy as np
+
+from macrotool.api.locate import announce, describe
+from macrotool.api.model import ModelSource, as_model
+from macrotool.api.results import Notes
+from macrotool.api.tables import Reader, TableSource, as_list
+from macrotool.data.grid import ReadOptions
+from macrotool.data.periods import FREQUENCIES, Period, explicit_period, parse_period
+from macrotool.data.reader import Reading
+from macrotool.data.table import Table, check_size, overlay
+from macrotool.errors import InputError, listing, suggestion
+from macrotool.simulation.frame import Frame
+from macrotool.simulation.needs import Coverage, Mode, check_inputs
+
+
+class ReadingOptions(TypedDict, total=False):
+    decimal: str | None
+    frequency: str | None
+    dates: str | None
+    sheet: str | None
+    notify: Callable[[str], None] | None
+
+
+class ScenarioOptions(ReadingOptions, total=False):
+    """Each is the command-line option of the same name; `start` and `end` are --from and --to."""
+
+    start: str | int | None
+    end: str | int | None
+    params: Any
+    addfactors: Any
+    track: bool
+    shocks: str | Sequence[str]
+    fix: str | Sequence[str]
+    extend: str | Sequence[str]
+
+
+def read_options(options: ReadingOptions) -> ReadOptions:
+    choices = {
+        "decimal": (".", ","),
+        "frequency": tuple(FREQUENCIES),
+        "dates": ("day-first", "month-first"),
+    }
+    for key, allowed in choices.items():
+        if options.get(key) not in (None, *allowed):
+            raise InputError(f"{key} must be one of {' '.join(allowed)}")
+    frequency = FREQUENCIES.get(options.get("frequency") or "")
+    return ReadOptions(
+        options.get("decimal"), frequency, options.get("dates"), options.get("sheet")
+    )
+
+
+class Scenario:
+    def __init__(self, model: ModelSource, data: TableSource, options: ScenarioOptions) -> None:
+        for key in options.keys() - ScenarioOptions.__annotations__.keys():
+            raise TypeError(
+                f"unexpected option {key}{suggestion(key, ScenarioOptions.__annotations__)}"
+            )
+        self.options = options
+        self.notes = Notes(options.get("notify"))
+        self.model = as_model(model, self.notes)
+        self.compiled = self.model._compiled
+        for note in self.compiled.model.notes:
+            self.notes(note)
+        self.reader = Reader(self.model.path, read_options(options), self.notes)
+        self.table = self._read_data(as_list(data))
+        self.parameters: dict[int, float] = {}
+        for source in as_list(options.get("params")):
+            self.parameters |= self.reader.parameters(source, self.model.parameters)
+        self.addfactors = [
+            self._read_addfactors(source) for source in as_list(options.get("addfactors"))
+        ]
+
+    def _read_data(self, sources: list[TableSource]) -> Table:
+        own = self.compiled.model.data
+        if not sources and own is None:
+            candidates = [self.model.path.with_suffix(suffix) for suffix in (".csv", ".xlsx")]
+            sources = [path for path in candidates if path.is_file()][:1]
+            if not sources:
+                return self._no_data(describe(candidates[0]))
+            announce("data", sources[0], self.notes)
+        tables = [] if own is None else [own]
+        for source in sources:
+            reading = self.reader.table(source, "data", [*self.compiled.names])
+            if tables:
+                self._check_used(reading, "a variable of the model")
+            tables.append(reading.table)
+        return overlay(tables)
+
+    def _no_data(self, expected: str) -> Table:
+        start = explicit_period(str(self.options.get("start")))
+        if start is None or self.options.get("end") is None:
+            raise InputError(f"there is no {expected}; give the data with --data")
+        return Table(start, [], np.empty((1, 0)))
+
+    def _check_used(self, reading: Reading, wanted: str) -> None:
+        """A misspelt column in a scenario's own file would otherwise pass for no change."""
+        file, unused = reading.table.file, reading.unused
+        hint = suggestion(unused[0], self.compiled.names) if len(unused) == 1 else ""
+        if not reading.table.names:
+            self.notes(f"{file} changes nothing: none of its columns is {wanted}{hint}")
+        elif unused:
+            self.notes(f"{file}: ignoring {listing(unused, 6)}, not {wanted}{hint}")
+
+    def _read_addfactors(self, source: TableSource) -> Table:
+        reading = self.reader.table(source, "addfactors", self.model.endogenous)
+        if not reading.table.names:
+            raise InputError(
+                f"no column of {reading.table.file} is named after an endogenous variable"
+            )
+        self._check_used(reading, "an endogenous variable")
+        return reading.table
+
+    def period(self, label: object, context: str) -> Period | None:
+        return None if label is None else parse_period(label, self.table.start.frequency, context)
+
+    def choose_range(
+        self, mode: Mode = "dynamic", start: Period | None = None, end: Period | None = None
+    ) -> tuple[Period, Period]:
+        """From the options, else from the arguments, else from what the data allow."""
+        start = self.period(self.options.get("start"), "--from") or start
+        end = self.period(self.options.get("end"), "--to") or end
+        if as_list(self.options.get("extend")):
+            self._extend(end or self.table.end)
+        if start is None or end is None:
+            coverage = Coverage(self.compiled, self.table)
+            mode = "residuals" if self.options.get("track") else mode
+            start = start or coverage.first_period(mode, end)
+            end = end or coverage.last_period(mode, start, terminal=True)
+            self.notes(f"periods: {start} to {end}")
+        if start > end:
+            raise InputError(f"the first period, {start}, comes after the last, {end}")
+        check_size(end.number - start.number + 1, len(self.compiled.names))
+        return start, end
+
+    def _extend(self, end: Period) -> None:
+        from macrotool.data.extension import RULES, extend
+        from macrotool.simulation.formulas import find_variable, split_names
+
+        general: dict[str, str] = {}
+        named: dict[str, str] = {}
+        for text in as_list(self.options.get("extend")):
+            names, _, rule = (part.strip() for part in text.rpartition("="))
+            if rule not in RULES:
+                raise InputError(
+                    f"--extend {text!r}: the rules are {listing(RULES)}, as in hold or G=grow"
+                )
+            if not names:
+                general = dict.fromkeys(self.model.exogenous, rule)
+            for name in split_names(names):
+                named[self.compiled.names[find_variable(self.compiled, name, "--extend")]] = rule
+        self.table = extend(
+            self.table, general | named, end.shifted(max(self.compiled.max_lead, 1))
+        )
+
+    def unsolved(self, start: Period, end: Period, *, lags: int = 0, leads: int = 0) -> Frame:
+        """The data and parameters alone."""
+        frame = Frame(self.compiled, self.table, start, end, lags=lags, leads=leads)
+        if self.parameters:
+            frame.set_parameters(self.parameters)
+        return frame
+
+    def baseline(self, start: Period, end: Period, *, lags: int = 0, leads: int = 0) -> Frame:
+        """Everything but the shocks."""
+        frame = self.unsolved(start, end, lags=lags, leads=leads)
+        if self.options.get("track"):
+            from macrotool.simulation.tracking import track
+
+            track(frame)
+            if self.addfactors:
+                self.notes("the add-factors in the file are added to the tracking ones")
+        if self.addfactors:
+            given = overlay(self.addfactors).window(
+                frame.origin, len(frame.values), self.model.endogenous
+            )
+            if np.isnan(given[frame.span]).all():
+                self.notes(f"{self.addfactors[0].file} has no add-factor in {start} to {end}")
+            frame.addfactors += np.nan_to_num(given)
+        if fixes := as_list(self.options.get("fix")):
+            from macrotool.simulation.scenario import hold_variables
+
+            hold_variables(frame, fixes, self.notes)
+        return frame
+
+    def shocked(self, baseline: Frame, mode: Mode = "dynamic") -> Frame:
+        """A checked copy with the shocks applied."""
+        frame = baseline.copy()
+        for text in as_list(self.options.get("shocks")):
+            from macrotool.simulation.scenario import Shock
+
+            Shock(frame, text, self.notes).apply(frame)
+        check_inputs(frame, mode)
+        return frame

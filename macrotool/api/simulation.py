@@ -1,0 +1,163 @@
+"""`simulate`."""
+
+import time
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+import numpy as np
+
+from macrotool.api.model import ModelSource
+from macrotool.api.results import Paths
+from macrotool.api.scenario import Scenario, ScenarioOptions
+from macrotool.api.tables import TableSource
+from macrotool.compiler.compiled import SERIES
+from macrotool.data.table import Table
+from macrotool.errors import InputError, listing
+from macrotool.simulation.frame import Frame
+from macrotool.simulation.inputs import Input
+from macrotool.simulation.needs import Mode, check_inputs
+from macrotool.simulation.settings import checked_settings
+from macrotool.simulation.simulator import Simulator
+
+
+class Simulation(Paths):
+    """Trajectories that have passed the check of every equation."""
+
+    status: str
+    method: str
+    iterations: int
+    max_residual: float
+    """The worst equation's residual, as a share of the size of its terms."""
+    seconds: float
+    """Spent solving and checking."""
+    notes: tuple[str, ...]
+    _frame: Frame
+
+    def summary(self) -> dict[str, Any]:
+        frame = self._frame
+        return {
+            "status": self.status,
+            "method": self.method,
+            "iterations": self.iterations,
+            "max_residual": self.max_residual,
+            "equations": frame.compiled.size,
+            "from": str(frame.period(frame.first)),
+            "to": str(frame.period(frame.end - 1)),
+            "seconds": {"solve": self.seconds},
+            "notes": list(self.notes),
+        }
+
+
+def simulate(
+    model: ModelSource,
+    data: TableSource = None,
+    *,
+    method: str = "auto",
+    tol: float | None = None,
+    max_iter: int | None = None,
+    static: bool = False,
+    variables: str | Sequence[str] | None = None,
+    everything: bool = False,
+    diff: str | None = None,
+    match: TableSource = None,
+    using: str | Sequence[str] | None = None,
+    **options: Unpack[ScenarioOptions],
+) -> Simulation:
+    """Solve for the endogenous variables. `variables` is --vars, and `everything` is --all."""
+    settings = checked_settings(method, tol, max_iter)
+    if diff not in (None, "level", "percent"):
+        raise InputError("diff must be level or percent")
+    if (match is None) != (not using):
+        raise InputError("--match and --using go together")
+    if static and match is not None:
+        raise InputError("--match needs a dynamic simulation, so it cannot be used with --static")
+    scenario = Scenario(model, data, options)
+    if diff and match is None and not options.get("shocks"):
+        scenario.notes("--diff compares with the same run without shocks, and there are none")
+    columns = _columns(scenario, variables, everything)
+    mode: Mode = "static" if static else "dynamic"
+    baseline = scenario.baseline(*scenario.choose_range(mode))
+    frame = scenario.shocked(baseline, mode)
+    simulator = Simulator(frame, settings, static=static)
+    began = time.perf_counter()
+    if match is None:
+        simulator.solve()
+    else:
+        from macrotool.api.matching import match_paths
+
+        moved = match_paths(scenario, simulator, match, using or ())
+        columns += [] if variables else [item for item in moved if item not in columns]
+    seconds = time.perf_counter() - began
+    statistics = simulator.statistics()
+    for note in statistics.notes:
+        scenario.notes(note)
+    table = tabulate(frame, columns, everything)
+    if diff:
+        check_inputs(baseline, mode)
+        Simulator(baseline, settings, static=static).solve()
+        table = _difference(table, tabulate(baseline, columns, everything), diff, scenario)
+    return Simulation(
+        table,
+        status="converged",
+        method=statistics.method,
+        iterations=statistics.iterations,
+        max_residual=statistics.max_residual,
+        seconds=seconds,
+        notes=scenario.notes.all(),
+        _frame=frame,
+    )
+
+
+def _columns(
+    scenario: Scenario, variables: str | Sequence[str] | None, everything: bool
+) -> list[Input]:
+    compiled = scenario.compiled
+    if not variables:
+        return [
+            Input(SERIES, v) for v in range(len(compiled.names) if everything else compiled.size)
+        ]
+    from macrotool.simulation.formulas import find_series, name_list
+
+    names = name_list(compiled, variables)
+    return list(dict.fromkeys(find_series(compiled, name, "--vars") for name in names))
+
+
+def tabulate(frame: Frame, columns: Sequence[Input], everything: bool = False) -> Table:
+    """With `everything`, all the periods of the data too, so that the result is a data file."""
+    compiled = frame.compiled
+    names = [item.name(compiled) for item in columns]
+    both = np.hstack([frame.values, frame.addfactors])
+    values = both[
+        :, [item.variable + (0 if item.kind == SERIES else len(compiled.names)) for item in columns]
+    ]
+    if not everything:
+        return Table(frame.period(frame.first), names, values[frame.span])
+    known = np.flatnonzero(~np.isnan(frame.values).all(axis=1))
+    last = min(int(known[-1]), frame.end - 1 + compiled.max_lead)
+    start, end = (
+        min(frame.table.start, frame.period(known[0])),
+        max(frame.table.end, frame.period(last)),
+    )
+    count = end.number - start.number + 1
+    run = Table(frame.origin, names, values).window(start, count, names)
+    return Table(
+        start, names, np.where(np.isnan(run), frame.table.window(start, count, names), run)
+    )
+
+
+def _difference(table: Table, baseline: Table, kind: str, scenario: Scenario) -> Table:
+    base = baseline.window(table.start, len(table.values), table.names)
+    change = table.values - base
+    if kind == "level":
+        return table._replace(values=change)
+    undefined = (base == 0) & (change != 0)
+    if undefined.any():
+        names = [table.names[column] for column in np.flatnonzero(undefined.any(axis=0)).tolist()]
+        scenario.notes(
+            f"the baseline of {listing(names, 6)} is zero in places,"
+            " so those percentages are left empty"
+        )
+    with np.errstate(all="ignore"):
+        return table._replace(
+            values=np.where(undefined, np.nan, np.where(change == 0, 0.0, 100 * change / base))
+        )

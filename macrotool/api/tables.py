@@ -1,0 +1,115 @@
+"""Reading the tables of one run, from files or pandas frames."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from macrotool import limits
+from macrotool.api.locate import describe, find_companion
+from macrotool.api.results import Paths
+from macrotool.data.grid import Cell, Grid, Notify, ReadOptions, read_grid
+from macrotool.data.reader import Reading, read_table
+from macrotool.data.table import Table, check_frequency
+from macrotool.data.writer import table_rows
+from macrotool.errors import InputError
+from macrotool.files import display_name, read_bytes
+
+TableSource: TypeAlias = Any
+"""A path, `-` for stdin, a pandas frame, or an earlier result."""
+
+
+def as_list(value: Any) -> list[Any]:
+    if value is None:
+        return []
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+class Reader:
+    """The first table's frequency settles the labels of later ones, such as a single date."""
+
+    def __init__(self, model: Path, options: ReadOptions, notify: Notify) -> None:
+        self.model = model
+        self.options = options
+        self.notify = notify
+        self._stdin_used = False
+
+    def content(self, source: str | os.PathLike[str], role: str, limit: int) -> tuple[bytes, Path]:
+        path = find_companion(source, self.model, role, self.notify)
+        if str(path) == "-":
+            if self._stdin_used:
+                raise InputError("stdin can be read only once")
+            self._stdin_used = True
+        return read_bytes(path, limit), path
+
+    def grid(self, source: TableSource, role: str, wanted: Sequence[str]) -> Grid:
+        if isinstance(source, Grid):
+            return source
+        if isinstance(source, str | os.PathLike):
+            content, path = self.content(source, role, limits.DATA_BYTES)
+            return read_grid(content, display_name(describe(path)), wanted, self.options)
+        if isinstance(source, Paths):
+            rows: list[list[Cell]] = [["period", *source.names], *table_rows(source._table)]
+        elif hasattr(source, "itertuples"):
+            rows = _frame_rows(source)
+        else:
+            raise InputError(
+                f"{role} must be a path or a pandas frame, not {type(source).__name__}"
+            )
+        return Grid(f"the {role} frame", rows, list(range(len(rows))))
+
+    def table(
+        self,
+        source: TableSource,
+        role: str,
+        wanted: Sequence[str] | None,
+        *,
+        allow_gaps: bool = False,
+    ) -> Reading:
+        grid = self.grid(source, role, wanted or ())
+        reading = read_table(grid, wanted, self.options, self.notify, allow_gaps=allow_gaps)
+        if self.options.frequency is None:
+            self.options = self.options._replace(frequency=reading.table.start.frequency)
+        check_frequency(reading.table, self.options.frequency or 0)
+        return reading
+
+    def desired(self, source: TableSource, role: str, names: Sequence[str]) -> Table:
+        """Desired paths: every column counts, and periods may be skipped."""
+        grid = self.grid(source, role, names)
+        table, unknown = self.table(grid, role, names, allow_gaps=True)
+        if unknown:
+            table = self.table(grid, role, [*table.names, *unknown], allow_gaps=True).table
+        if not table.names:
+            raise InputError(f"{grid.file} has no desired paths")
+        return table
+
+    def parameters(self, source: TableSource, names: Sequence[str]) -> dict[int, float]:
+        from macrotool.data.parameters import HEADERS, ParameterNames, read_parameters
+
+        known = ParameterNames(names)
+        if isinstance(source, Mapping):
+            rows: list[list[Cell]] = [
+                ["name", "value"],
+                *([str(k), _cell(v)] for k, v in source.items()),
+            ]
+            grid = Grid("params", rows, list(range(len(rows))))
+        else:
+            grid = self.grid(source, "params", [*HEADERS, *names])
+        values = read_parameters(grid, known, self.options, self.notify)
+        return {known.positions[name]: value for name, value in values.items()}
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, str):
+        return value
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return math.nan if value is None else str(value)
+
+
+def _frame_rows(frame: Any) -> list[list[Cell]]:
+    """The index gives the periods, unless a column is called `period`."""
+    header: list[Cell] = ["", *map(str, frame.columns)]
+    return [header, *([str(row[0]), *map(_cell, row[1:])] for row in frame.itertuples(name=None))]

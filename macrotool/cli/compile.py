@@ -1,0 +1,30 @@
+from pathlib import Path
+
+import click
+
+from macrotool.cli import console, options
+from macrotool.errors import InputError, counted
+from macrotool.files import write_files
+
+
+@click.command("compile")
+@options.model
+@options.file_to_write("-o", "--output", kinds=(), help="Default: NAME.mdlc beside the model.")
+def command(model: str | None, output: Path | None) -> None:
+    """Write the compiled model, which every command also accepts.
+
+    \b
+    Example:
+      macrotool compile sandy.mdl -o sandy.mdlc
+    """
+    from macrotool.api.locate import is_bundled
+
+    opened = console.open_model(model)
+    source = opened.path
+    output = output or (Path(source.name) if is_bundled(source) else source).with_suffix(".mdlc")
+    if output.resolve() == source.resolve() or output.suffix.lower() in (".mdl", ".mod"):
+        raise InputError(
+            f"{output} would be overwritten with a compiled model; name a .mdlc with -o"
+        )
+    write_files({output: opened._artifact})
+    console.tell(f"wrote {output}: {counted(len(opened.endogenous), 'equation')}")

@@ -1,0 +1,113 @@
+"""The `macrotool` command."""
+
+import contextlib
+import gc
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+import click
+
+from macrotool.errors import MacrotoolError, printable
+from macrotool.version import VERSION
+
+# Each command, and its module in this folder.
+_COMMANDS = {
+    "analyze": "analyze",
+    "simulate": "simulate",
+    "optimize": "optimize",
+    "compile": "compile",
+    "example": "example",
+}
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            if ctx.resilient_parsing:
+                return None
+            from macrotool.errors import suggestion
+
+            ctx.fail(f"there is no command {cmd_name}{suggestion(cmd_name, _COMMANDS)}")
+        command: click.Command = import_module(f"macrotool.cli.{_COMMANDS[cmd_name]}").command
+        return command
+
+
+@click.group(
+    cls=_LazyGroup,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(VERSION, prog_name="macrotool", message="%(prog)s %(version)s")
+def group() -> None:
+    """Analyse, simulate and optimise macroeconomic models.
+
+    \b
+    Example:
+      macrotool analyze sandy.mdl
+      macrotool simulate
+      macrotool optimize --targets
+
+    The exit code is 0 when solved and checked, 1 when no solution was found, and 2 for bad usage
+    or input.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and give its exit code."""
+    try:
+        code = group.main(arguments, prog_name="macrotool", standalone_mode=False)
+        sys.stdout.flush()
+        return code if isinstance(code, int) else 0
+    except MacrotoolError as error:
+        click.echo(f"error: {error}", err=True)
+        return error.exit_code
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return error.exit_code
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "macrotool"
+        click.echo(f"error: {printable(error.format_message())}\n  see {command} --help", err=True)
+        return error.exit_code
+    except (click.Abort, KeyboardInterrupt):
+        click.echo("interrupted", err=True)
+        return _INTERRUPTED
+    except BrokenPipeError:
+        return _PIPE_CLOSED
+    except (MemoryError, OSError) as error:
+        click.echo(f"error: {printable(str(error)) or 'out of memory'}", err=True)
+        return 2
+
+
+def run() -> NoReturn:
+    """The entry point of the process."""
+    # Threads make results depend on the machine, and cost more than they save on these sizes.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Start-up and compilation make many objects and little garbage.
+    gc.set_threshold(500_000, 50, 50)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            piped = stream is sys.stdout and not stream.isatty()
+            stream.reconfigure(encoding="utf-8" if piped else None, errors="backslashreplace")
+    try:
+        code = main()
+    except Exception as error:
+        if os.environ.get("MACROTOOL_DEBUG"):
+            raise
+        click.echo(
+            f"error: a fault in macrotool: {printable(repr(error))}\n"
+            "  set MACROTOOL_DEBUG=1 for the details to report",
+            err=True,
+        )
+        code = 1
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(OSError):
+            stream.flush()
+    gc.freeze()  # Spares the interpreter a last collection of everything.
+    sys.exit(code)

@@ -1,0 +1,137 @@
+"""The options that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from macrotool.data.periods import FREQUENCIES
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+Decorator = Callable[[Command], Command]
+
+
+def _all(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def apply(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def file_to_write(*names: str, kinds: tuple[str, ...], help: str) -> Callable[[Command], Command]:
+    """Checked before the work starts, so that a long run is not lost to a slip in the name."""
+
+    def check(_: click.Context, __: click.Parameter, path: Path | None) -> Path | None:
+        if path is None or str(path) == "-":
+            return None
+        if kinds and path.suffix.lower() not in kinds:
+            raise click.BadParameter(f"{path} must end in {' or '.join(filter(None, kinds))}")
+        if not path.parent.is_dir():
+            raise click.BadParameter(f"there is no folder {path.parent}")
+        return path
+
+    return click.option(
+        *names,
+        type=click.Path(dir_okay=False, readable=False, path_type=Path),
+        callback=check,
+        help=help,
+    )
+
+
+TABLE_KINDS = (".csv", ".xlsx", "")
+FILE = click.Path(readable=False)
+
+model = click.argument("model", required=False, type=FILE)
+output = file_to_write(
+    "-o", "--output", kinds=TABLE_KINDS, help="Write the result to a .csv or .xlsx."
+)
+plot = file_to_write("--plot", kinds=(".png", ".svg", ".pdf"), help="Draw a .png, .svg or .pdf.")
+json = click.option(
+    "--json", "as_json", is_flag=True, help="Print a summary as JSON instead of the table."
+)
+
+reading = _all(
+    click.option(
+        "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if a file is ambiguous."
+    ),
+    click.option(
+        "--frequency",
+        type=click.Choice(list(FREQUENCIES)),
+        help="The frequency, if dates do not show it.",
+    ),
+    click.option(
+        "--dates",
+        type=click.Choice(["day-first", "month-first"]),
+        help="How to read 01/04/1980, if it is ambiguous.",
+    ),
+    click.option("--sheet", metavar="NAME", help="The sheet to read, if a workbook has several."),
+)
+data = _all(
+    click.option(
+        "--data",
+        multiple=True,
+        type=FILE,
+        metavar="FILE",
+        help="Repeatable; filled cells of later files win. - is stdin. Default:"
+        " NAME.csv beside the model.",
+    ),
+    click.option(
+        "--from", "start", metavar="PERIOD", help="Default: the first whose lags are in the data."
+    ),
+    click.option(
+        "--to", "end", metavar="PERIOD", help="Default: the last whose inputs are in the data."
+    ),
+    click.option(
+        "--params",
+        multiple=True,
+        type=FILE,
+        metavar="FILE",
+        help="Parameter values: name,value rows.",
+    ),
+    click.option(
+        "--extend",
+        multiple=True,
+        metavar="[NAMES=]RULE",
+        help="Carry inputs past their data: hold, grow, trend or seasonal.",
+    ),
+)
+scenario = _all(
+    data,
+    click.option(
+        "--addfactors",
+        multiple=True,
+        type=FILE,
+        metavar="FILE",
+        help="A column for each equation, added to its right side.",
+    ),
+    click.option("--track", is_flag=True, help="Use the add-factors that reproduce the data."),
+    click.option(
+        "--shock",
+        "shocks",
+        multiple=True,
+        metavar="TEXT",
+        help="Repeatable: 'G += 10 @ 1980:1982', on an input, a parameter or add(VAR).",
+    ),
+    click.option(
+        "--fix", multiple=True, metavar="TEXT", help="Hold a variable at its data: 'VAR @ P:Q'."
+    ),
+)
+
+
+def solver(methods: tuple[str, ...], tolerance: str) -> Callable[[Command], Command]:
+    return _all(
+        click.option(
+            "--method",
+            type=click.Choice(methods),
+            default="auto",
+            metavar="NAME",
+            help=f"One of {', '.join(methods)}.",
+        ),
+        click.option("--tol", type=float, metavar="X", help=tolerance),
+        click.option(
+            "--max-iter", type=int, metavar="N", help="Give up after this many iterations."
+        ),
+    )

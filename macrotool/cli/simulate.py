@@ -1,0 +1,55 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from macrotool.api.simulation import simulate
+from macrotool.cli import console, options
+from macrotool.simulation.settings import METHODS
+
+
+@click.command("simulate")
+@options.model
+@options.scenario
+@click.option("--static", is_flag=True, help="Take lags from the data, not from the solution.")
+@click.option(
+    "--match", type=options.FILE, metavar="FILE", help="Make the variables in FILE take its values."
+)
+@click.option(
+    "--using", multiple=True, metavar="NAMES", help="The inputs that --match moves: 'G,add(C)'."
+)
+@options.solver(METHODS, "Relative tolerance. The default gives results good to 1e-8.")
+@click.option("--vars", "variables", multiple=True, metavar="NAMES", help="Write only these: A,B.")
+@click.option(
+    "--all", "everything", is_flag=True, help="Write inputs and history too, as a data file."
+)
+@click.option(
+    "--diff",
+    type=click.Choice(["level", "percent"]),
+    help="Write the change from the same run without shocks.",
+)
+@options.output
+@options.plot
+@options.json
+@options.reading
+def command(
+    model: str | None, output: Path | None, plot: Path | None, as_json: bool, **settings: Any
+) -> None:
+    """Solve for the endogenous variables.
+
+    \b
+    Example:
+      macrotool simulate sandy.mdl --shock 'IG += 10 @ 1980:' --diff percent --vars GDP,UN
+    """
+    with console.failure_as_json(as_json):
+        result = simulate(console.open_model(model), notify=console.tell, **settings)
+    files = {}
+    if plot:
+        from macrotool.report.charts import simulation_plot
+
+        files[plot] = simulation_plot(
+            result._table, result._frame, settings["diff"], plot.suffix, console.tell
+        )
+    console.deliver_paths(
+        result, output=output, summary=result.summary if as_json else None, files=files
+    )

@@ -1,0 +1,1 @@
+"""From a `Model` to a `CompiledModel` and its machine code."""

@@ -1,0 +1,88 @@
+"""The `.mdlc` format: a line with the version, then zlib-compressed JSON.
+
+It is plain data, with no pickle and no machine code. A released version of the format must stay
+readable: `tests/samples/formats` keeps a file of each.
+"""
+
+import hashlib
+import json
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from macrotool.algebra.graph import Graph
+from macrotool.compiler.compiled import CompiledModel
+from macrotool.data.periods import Period
+from macrotool.data.table import Table
+from macrotool.errors import InputError
+from macrotool.language.model import Equation, Model, Parameter, Variable
+from macrotool.language.source import Excerpt
+from macrotool.structure.ordering import Block, Ordering
+
+MARK = b"macrotool compiled model "
+FORMAT_VERSION = 1
+_LARGEST_CONTENT = 2**29
+
+
+def dump(model: Model, written_order: Sequence[int], ordering: Ordering) -> bytes:
+    document = {
+        "name": model.name,
+        "title": model.title,
+        "ops": model.graph.ops,
+        "args": model.graph.args,
+        "numbers": model.graph.numbers,
+        "variables": [(v.name, v.role, v.description) for v in model.variables],
+        "parameters": model.parameters,
+        "equations": model.equations,
+        "steady_equations": model.steady_equations,
+        "sets": model.sets,
+        "data": model.data and (model.data.start, model.data.names, _cells(model.data)),
+        "notes": model.notes,
+        "written_order": written_order,
+        "ordering": ordering,
+    }
+    text = json.dumps(document, separators=(",", ":"), allow_nan=False)
+    return MARK + b"%d\n" % FORMAT_VERSION + zlib.compress(text.encode(), 3)
+
+
+def _cells(table: Table) -> list[list[float | None]]:
+    return [[v if v == v else None for v in row] for row in table.values.tolist()]
+
+
+def parse(content: bytes, file: str) -> CompiledModel:
+    """Takes the content on trust; `validation` checks a file that came from a user."""
+    header, _, packed = content.partition(b"\n")
+    version = int(header.removeprefix(MARK))
+    if version > FORMAT_VERSION:
+        raise InputError(f"{file} was compiled by a newer macrotool; upgrade, or compile it again")
+    inflater = zlib.decompressobj()
+    text = inflater.decompress(packed, _LARGEST_CONTENT)
+    if not inflater.eof:
+        raise ValueError("cut short")
+    document = json.loads(text)
+    model = Model(
+        name=document["name"],
+        title=document["title"],
+        graph=Graph(document["ops"], list(map(tuple, document["args"])), document["numbers"]),
+        variables=[Variable(*fields) for fields in document["variables"]],
+        parameters=[Parameter(*fields) for fields in document["parameters"]],
+        equations=[_equation(fields) for fields in document["equations"]],
+        steady_equations=[_equation(fields) for fields in document["steady_equations"]],
+        sets=document["sets"],
+        data=document["data"] and _table(*document["data"]),
+        notes=document["notes"],
+    )
+    ordering = Ordering(*([Block(*fields) for fields in part] for part in document["ordering"]))
+    digest = hashlib.sha256(content).hexdigest()
+    return CompiledModel(model, document["written_order"], ordering, digest)
+
+
+def _equation(fields: list[Any]) -> Equation:
+    left, right, label, excerpt, terms = fields
+    return Equation(left, right, label, Excerpt(*excerpt), terms)
+
+
+def _table(start: list[int], names: list[str], cells: list[list[float | None]]) -> Table:
+    return Table(Period(*start), names, np.array(cells, dtype=float).reshape(-1, len(names)))

@@ -1,0 +1,78 @@
+"""The per-user cache. It only ever saves time: any entry may be missing, damaged or unwritable."""
+
+import contextlib
+import hashlib
+import os
+import sys
+from functools import cache
+from pathlib import Path
+
+from macrotool.errors import InputError
+from macrotool.files import write_files
+from macrotool.resources import bundled
+from macrotool.version import VERSION
+
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+_LARGEST_CACHE = 2**30
+
+
+def folder() -> Path:
+    if chosen := os.environ.get("MACROTOOL_CACHE"):
+        return Path(chosen)
+    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+    usual = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
+    return Path(base or os.path.expanduser(usual)) / "macrotool"
+
+
+@cache
+def _build() -> bytes:
+    """Tells installations apart, including two commits with the same version number."""
+    stamps = [VERSION]
+    pending = [os.path.dirname(os.path.dirname(__file__)), str(bundled("grammar"))]
+    while pending:
+        for entry in os.scandir(pending.pop()):
+            if entry.name.endswith((".py", ".lark")):
+                status = entry.stat()
+                stamps.append(f"{entry.name} {status.st_size} {status.st_mtime_ns}")
+            elif entry.is_dir() and entry.name != "__pycache__":
+                pending.append(entry.path)
+    return "\n".join(sorted(stamps)).encode()
+
+
+def key(*parts: str | bytes) -> str:
+    digest = hashlib.sha256(_build())
+    for part in parts:
+        content = part if isinstance(part, bytes) else part.encode(errors="surrogatepass")
+        digest.update(len(content).to_bytes(8) + content)
+    return digest.hexdigest()[:40]
+
+
+def _checksum(name: str, content: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + content).digest()
+
+
+def read(name: str) -> bytes | None:
+    try:
+        stored = (folder() / f"{name}.entry").read_bytes()
+    except OSError:
+        return None
+    content = stored[_CHECKSUM_BYTES:]
+    return content if stored[:_CHECKSUM_BYTES] == _checksum(name, content) else None
+
+
+def write(name: str, content: bytes) -> None:
+    with contextlib.suppress(OSError, InputError):
+        # The cache holds machine code, so only its owner may write to it.
+        folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+        write_files({folder() / f"{name}.entry": _checksum(name, content) + content})
+        if name.startswith("0"):  # One write in sixteen: listing a large cache takes time.
+            _drop_oldest()
+
+
+def _drop_oldest() -> None:
+    entries = [(path.stat(), path) for path in folder().glob("*.entry")]
+    total = 0
+    for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
+        total += status.st_size
+        if total > _LARGEST_CACHE:
+            path.unlink()

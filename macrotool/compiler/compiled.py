@@ -1,0 +1,164 @@
+"""The compiled model that every command works from."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from macrotool.algebra.graph import LEAVES, Graph
+from macrotool.algebra.inversion import invert
+from macrotool.arrays import Flags, Ints
+from macrotool.language.model import Equation, Model
+from macrotool.structure.ordering import Ordering
+
+SERIES, ADDFACTOR, DATA, STEADY = range(4)
+KINDS = ("series", "addfactor", "data", "steady")
+
+
+class Uses(NamedTuple):
+    """One entry for each value that an equation reads, sorted by equation."""
+
+    equation: Ints
+    kind: Ints
+    variable: Ints
+    offset: Ints
+    always: Flags
+    """False for what is read only in a branch, which may not be taken."""
+
+    def where(self, mask: Flags) -> "Uses":
+        return Uses._make(column[mask] for column in self)
+
+
+def read_leaves(graph: Graph, roots: Sequence[int]) -> dict[int, bool]:
+    """The leaves under the roots, and whether each is read whatever the tests give."""
+    ops, args = graph.ops, graph.args
+    leaves: dict[int, bool] = {}
+    seen = set(roots)
+    pending, branches = list(seen), list[int]()
+    always = True
+    while pending:
+        node = pending.pop()
+        op = ops[node]
+        if op in LEAVES:
+            leaves[node] = always
+        else:
+            operands = args[node]
+            if always and op in ("if", "and", "or"):
+                branches += operands[1:]
+                operands = operands[:1]
+            for operand in operands:
+                if operand not in seen:
+                    seen.add(operand)
+                    pending.append(operand)
+        if always and not pending:
+            always, pending = False, list(set(branches) - seen)
+            seen.update(pending)
+    return leaves
+
+
+def find_uses(graph: Graph, expressions: Sequence[Sequence[int]]) -> Uses:
+    kinds = {name: kind for kind, name in enumerate(KINDS)}
+    flat: list[int] = []
+    for position, roots in enumerate(expressions):
+        for leaf, always in sorted(read_leaves(graph, roots).items()):
+            kind = kinds.get(graph.ops[leaf])
+            if kind is not None:
+                args = graph.args[leaf]
+                flat += (position, kind, args[0], 0 if kind == STEADY else args[1], always)
+    table = np.array(flat, dtype=np.int64).reshape(-1, 5).T.copy()
+    return Uses(table[0], table[1], table[2], table[3], table[4] != 0)
+
+
+class Forms:
+    """Each equation with its add-factor: as a residual, and solved for its variable."""
+
+    def __init__(self, graph: Graph, equations: Sequence[Equation]) -> None:
+        self.graph = graph = graph.copy()
+        self.residuals: list[int] = []
+        self.solutions: list[int | None] = []
+        named = {node for node, op in enumerate(graph.ops) if op == "addfactor"}
+        for variable, equation in enumerate(equations):
+            left, right = equation.left, equation.right
+            addfactor = graph.node("addfactor", variable, 0)
+            if addfactor not in named or addfactor not in graph.cone([left, right]):
+                right = graph.node("+", right, addfactor)
+            self.residuals.append(graph.node("-", left, right))
+            self.solutions.append(invert(graph, left, right, graph.node("series", variable, 0)))
+
+    def current_uses(self, variable: int) -> list[int]:
+        """The endogenous variables needed to compute one. An implicit one needs itself."""
+        graph, solution = self.graph, self.solutions[variable]
+        leaves = graph.leaves(
+            [self.residuals[variable] if solution is None else solution], "series"
+        )
+        pairs = (graph.args[leaf] for leaf in leaves)
+        return sorted(used for used, offset in pairs if offset == 0 and used < len(self.residuals))
+
+
+class CompiledModel:
+    """Equations are numbered by the variables that they determine."""
+
+    def __init__(
+        self, model: Model, written_order: Sequence[int], ordering: Ordering, digest: str
+    ) -> None:
+        self.model = model
+        self.written_order = written_order
+        """The variable of each of `model.equations`."""
+        self.ordering = ordering
+        self.digest = digest
+        """Identifies the content, for the cache of machine code."""
+        self.size = len(model.equations)
+        self.names = [variable.name for variable in model.variables]
+        self.equations = by_variable(model, written_order)
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.names)}
+
+    @cached_property
+    def forms(self) -> Forms:
+        return Forms(self.model.graph, self.equations)
+
+    @cached_property
+    def uses(self) -> Uses:
+        """What the equations read as written, so without their implicit add-factors."""
+        return find_uses(self.model.graph, [(eq.left, eq.right) for eq in self.equations])
+
+    @cached_property
+    def endogenous_uses(self) -> Uses:
+        """The entries of the Jacobian."""
+        return self.uses.where((self.uses.kind == SERIES) & (self.uses.variable < self.size))
+
+    @cached_property
+    def names_own_addfactor(self) -> Flags:
+        uses = self.uses
+        own = (uses.kind == ADDFACTOR) & (uses.variable == uses.equation) & (uses.offset == 0)
+        return np.bincount(uses.equation[own], minlength=self.size) > 0
+
+    @cached_property
+    def input_uses(self) -> Uses:
+        """The entries of the Jacobian by exogenous series and by all add-factors."""
+        uses = self.uses
+        exogenous = (uses.kind == SERIES) & (uses.variable >= self.size)
+        written = uses.where(exogenous | (uses.kind == ADDFACTOR))
+        own = np.flatnonzero(~self.names_own_addfactor)
+        implicit = (own, own * 0 + ADDFACTOR, own, own * 0, own >= 0)
+        return Uses(*(np.concatenate(pair) for pair in zip(written, implicit, strict=True)))
+
+    @property
+    def max_lag(self) -> int:
+        return -int(self.uses.offset.min(initial=0))
+
+    @property
+    def max_lead(self) -> int:
+        return int(self.uses.offset.max(initial=0))
+
+    @property
+    def looks_forward(self) -> bool:
+        return bool((self.endogenous_uses.offset > 0).any())
+
+
+def by_variable(model: Model, written_order: Sequence[int]) -> list[Equation]:
+    positions = sorted(range(len(written_order)), key=written_order.__getitem__)
+    return [model.equations[position] for position in positions]

@@ -1,0 +1,123 @@
+"""Loading machine code through llvmlite, from the cache where possible, and calling it."""
+
+import ctypes
+import threading
+from collections.abc import Callable
+from functools import cache as remembered
+from typing import Any
+
+import llvmlite
+import llvmlite.binding as llvm
+import numpy as np
+
+from macrotool.compiler import cache
+
+_LOCK = threading.RLock()
+_loaded: dict[str, tuple[int, int]] = {}
+
+
+class Code:
+    """A native function whose arguments are integers, arrays and records, giving an integer."""
+
+    def __init__(self, address: int, argument_count: int) -> None:
+        self.address = address
+        signature = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * argument_count)
+        self._function = signature(address)
+
+    def __call__(self, *arguments: Any) -> int:
+        packed = [Packed(a) if isinstance(a, tuple) else a for a in arguments]
+        result: int = self._function(*map(_word, packed))
+        return result
+
+
+class Packed:
+    """A NamedTuple laid out for native code, in eight bytes a field. It keeps the arrays alive."""
+
+    def __init__(self, record: tuple[Any, ...]) -> None:
+        self._fields = [Packed(field) if isinstance(field, tuple) else field for field in record]
+        self._words = (ctypes.c_int64 * len(record))(*map(_word, self._fields))
+        self.address = ctypes.addressof(self._words)
+
+
+def _word(value: Any) -> int:
+    if isinstance(value, np.ndarray):
+        if value.dtype not in (np.float64, np.int64) or not value.flags.c_contiguous:
+            raise TypeError("native code takes contiguous arrays of float64 or int64")
+        return value.ctypes.data
+    if isinstance(value, float):
+        return int(np.float64(value).view(np.int64))
+    return value.address if isinstance(value, Code | Packed) else int(value)
+
+
+@remembered
+def _processor() -> tuple[str, str]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    return llvm.get_host_cpu_name(), features
+
+
+def _machine(effort: int) -> Any:
+    name, features = _processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(cpu=name, features=features, opt=effort, jit=True)
+
+
+@remembered
+def _engine() -> Any:
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(0))
+
+
+def assemble(text: str, *, effort: int, optimise: bool = False) -> bytes:
+    """Object code for LLVM IR. `effort`, 0 to 2, is that of the code generator."""
+    machine = _machine(effort)
+    module = llvm.parse_assembly(text)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    if optimise:
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.add_loop_rotate_pass()
+        passes.run(module, llvm.create_pass_builder(machine, llvm.PipelineTuningOptions()))
+    code: bytes = machine.emit_object(module)
+    return code
+
+
+def load(identity: str, build: Callable[[str], tuple[bytes, int]]) -> tuple[int, int]:
+    """The address of a function, and one number that is stored with it.
+
+    `build` is given the function's name, and runs only if the cache does not have the code.
+    """
+    with _LOCK:
+        if identity not in _loaded:
+            key = cache.key(
+                identity, llvmlite.__version__, llvm.get_process_triple(), *_processor()
+            )
+            symbol = f"macrotool_{key}"
+            stored = cache.read(key)
+            if stored is None:
+                code, number = build(symbol)
+                stored = number.to_bytes(8) + code
+                cache.write(key, stored)
+            engine = _engine()
+            engine.add_object_file(llvm.ObjectFileRef.from_data(stored[8:]))
+            engine.finalize_object()
+            _loaded[identity] = engine.get_function_address(symbol), int.from_bytes(stored[:8])
+        return _loaded[identity]
+
+
+@remembered
+def routine(function: Callable[..., int]) -> Code:
+    """The machine code of a function written in the subset of Python that `translate` takes."""
+
+    def build(symbol: str) -> tuple[bytes, int]:
+        from macrotool.compiler.translate import translate
+
+        return assemble(translate(function, symbol), effort=1, optimise=True), 0
+
+    address, _ = load(f"{function.__module__}.{function.__name__}", build)
+    return Code(address, function.__code__.co_argcount)

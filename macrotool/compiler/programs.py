@@ -1,0 +1,99 @@
+"""What each kind of kernel computes, as stores of graph nodes."""
+
+from collections.abc import Sequence
+
+from macrotool.algebra.derivatives import gradient
+from macrotool.algebra.graph import LEAVES
+from macrotool.algebra.magnitude import magnitudes
+from macrotool.compiler.compiled import KINDS, CompiledModel, Uses
+from macrotool.compiler.emit import Part, Store
+from macrotool.structure.ordering import Block
+
+
+class Programs:
+    def __init__(self, compiled: CompiledModel, holding: bool) -> None:
+        """With `holding`, each equation gives way wherever its variable is held at a value."""
+        self.compiled = compiled
+        self.graph = compiled.forms.graph
+        self.holding = holding
+
+    def _current(self, variable: int) -> int:
+        return self.graph.node("series", variable, 0)
+
+    def _unless_held(self, variable: int, node: int, *, as_error: bool) -> int:
+        if not self.holding:
+            return node
+        graph, held = self.graph, self.graph.node("hold", variable)
+        replacement = graph.node("-", self._current(variable), held) if as_error else held
+        return graph.node("if", graph.node("known", held), replacement, node)
+
+    def _residual(self, variable: int) -> int:
+        return self._unless_held(variable, self.compiled.forms.residuals[variable], as_error=True)
+
+    def _solution(self, variable: int) -> int:
+        solution = self.compiled.forms.solutions[variable]
+        assert solution is not None
+        return self._unless_held(variable, solution, as_error=False)
+
+    def _error(self, variable: int) -> int:
+        """The variable minus its solved form, or the residual where it has none."""
+        if self.compiled.forms.solutions[variable] is None:
+            return self._residual(variable)
+        return self.graph.node("-", self._current(variable), self._solution(variable))
+
+    def residuals(self) -> list[Part]:
+        size = self.compiled.size
+        roots = [self._residual(variable) for variable in range(size)]
+        stores = []
+        for variable, magnitude in enumerate(magnitudes(self.graph, roots)):
+            stores += [
+                Store("out", variable, roots[variable]),
+                Store("out", size + variable, magnitude),
+            ]
+        return [Part(stores)]
+
+    def jacobian(self, uses: Uses) -> list[Part]:
+        return [Part(self._derivatives(uses, range(len(uses.equation)), solved=False))]
+
+    def _derivatives(self, uses: Uses, entries: Sequence[int], *, solved: bool) -> list[Store]:
+        graph = self.graph
+        rows: dict[int, dict[int, int]] = {}
+        columns = (column[list(entries)].tolist() for column in uses[:4])
+        for entry, equation, kind, variable, offset in zip(entries, *columns, strict=True):
+            rows.setdefault(equation, {})[graph.node(KINDS[kind], variable, offset)] = entry
+        stores = []
+        for equation, leaves in rows.items():
+            root = self._error(equation) if solved else self._residual(equation)
+            slopes = gradient(graph, root, leaves)
+            stores += [
+                Store("out", at, slopes.get(leaf, graph.number(0))) for leaf, at in leaves.items()
+            ]
+        return stores
+
+    def block_jacobians(self, entries: Sequence[Sequence[int]]) -> list[Part]:
+        uses = self.compiled.endogenous_uses
+        return [Part(self._derivatives(uses, block, solved=True)) for block in entries]
+
+    def sweeps(self, blocks: Sequence[Block]) -> list[Part]:
+        parts = []
+        recursive: list[Store] = []
+        for block in blocks:
+            core = [Store("series", variable, self._solution(variable)) for variable in block.core]
+            if not block.feedback:
+                recursive += core
+                continue
+            stores = core + [Store("out", k, self._error(v)) for k, v in enumerate(block.feedback)]
+            parts += [Part(recursive, self._invariants(block, stores)), Part(stores)]
+            recursive = []
+        return [*parts, Part(recursive)]
+
+    def _invariants(self, block: Block, stores: list[Store]) -> list[int]:
+        """The largest terms of a block that do not change while it iterates."""
+        graph = self.graph
+        moving = {self._current(variable) for variable in block.variables}
+        needed = [store.node for store in stores]
+        for node in graph.cone(needed):
+            if not moving.isdisjoint(graph.operands(node)):
+                moving.add(node)
+                needed += graph.args[node]
+        return [n for n in dict.fromkeys(needed) if n not in moving and graph.ops[n] not in LEAVES]

@@ -1,0 +1,125 @@
+"""Checking a `.mdlc` from outside. Its numbers become addresses in machine code."""
+
+import math
+import zlib
+from collections.abc import Iterable
+from graphlib import TopologicalSorter
+
+from macrotool import limits
+from macrotool.algebra.graph import ARITY, LEAVES, TIMED_LEAVES
+from macrotool.compiler import artifact
+from macrotool.compiler.compiled import CompiledModel
+from macrotool.data.periods import FREQUENCY_NAMES
+from macrotool.errors import InputError
+from macrotool.language.model import Equation, Model
+
+
+def parse_checked(content: bytes, file: str) -> CompiledModel:
+    try:
+        compiled = artifact.parse(content, file)
+        _check_graph(compiled.model)
+        _check_model(compiled.model)
+        _check_ordering(compiled)
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        ArithmeticError,
+        RecursionError,
+        zlib.error,
+    ):
+        raise InputError(f"{file} is damaged; compile the model again") from None
+    return compiled
+
+
+def _require(condition: object) -> None:
+    if not condition:
+        raise ValueError("inconsistent")
+
+
+def _within(values: Iterable[object], end: int, start: int = 0) -> None:
+    _require(all(type(value) is int and start <= value < end for value in values))
+
+
+def _texts(values: Iterable[object]) -> None:
+    _require(all(isinstance(value, str) for value in values))
+
+
+def _check_graph(model: Model) -> None:
+    graph = model.graph
+    _require(all(type(number) is float and math.isfinite(number) for number in graph.numbers))
+    _require(len(set(zip(graph.ops, graph.args, strict=True))) == len(graph))
+    ends = {
+        **dict.fromkeys(("series", "data", "steady"), len(model.variables)),
+        "number": len(graph.numbers),
+        "parameter": len(model.parameters),
+        "addfactor": len(model.equations),
+    }
+    for node, (op, args) in enumerate(zip(graph.ops, graph.args, strict=True)):
+        _require(len(args) == (LEAVES.get(op) or ARITY[op]))
+        _within(args[:1] if op in LEAVES else args, ends[op] if op in LEAVES else node)
+        if op in TIMED_LEAVES:
+            _within(args[1:], limits.LAG + 1, -limits.LAG)
+
+
+def _check_equation(equation: Equation, model: Model) -> None:
+    _within([equation.left, equation.right], len(model.graph))
+    _within([equation.label or 0], len(model.equations))
+    excerpt = equation.excerpt
+    _texts([excerpt.file, excerpt.text])
+    _require(len(excerpt.lines) > excerpt.text.count("\n") and len(equation.terms) % 3 == 0)
+    _within([*excerpt.lines, *equation.terms], 2**31)
+
+
+def _check_model(model: Model) -> None:
+    size, graph = len(model.equations), model.graph
+    _texts([model.name, model.title, *model.notes])
+    _require(
+        0 < size <= len({variable.name for variable in model.variables}) == len(model.variables)
+    )
+    for position, variable in enumerate(model.variables):
+        _texts([variable.name, variable.description])
+        _require(
+            variable.role in (["endogenous"] if position < size else ["exogenous", "instrument"])
+        )
+    needs = {}
+    for position, parameter in enumerate(model.parameters):
+        _texts([parameter.name, parameter.description])
+        if parameter.definition is not None:
+            _within([parameter.definition], len(graph))
+            leaves = [
+                node for node in graph.cone([parameter.definition]) if graph.ops[node] in LEAVES
+            ]
+            _require(all(graph.ops[leaf] in ("number", "parameter") for leaf in leaves))
+            needs[position] = [graph.args[n][0] for n in leaves if graph.ops[n] == "parameter"]
+    TopologicalSorter(needs).prepare()
+    for equation in (*model.equations, *model.steady_equations):
+        _check_equation(equation, model)
+    _require(all(equation.label is not None for equation in model.steady_equations))
+    for members in model.sets.values():
+        _texts(members)
+    if model.data is not None:
+        _texts(model.data.names)
+        _within(model.data.start, 2**40, -(2**40))
+        _require(model.data.start.frequency in FREQUENCY_NAMES and len(model.data.values))
+
+
+def _check_ordering(compiled: CompiledModel) -> None:
+    everything = list(range(compiled.size))
+    blocks = compiled.ordering.blocks
+    ordered = [variable for block in blocks for variable in block.variables]
+    _within([*ordered, *compiled.written_order], compiled.size)
+    _within([block.level for block in blocks], compiled.size + 1)
+    _require(sorted(ordered) == sorted(compiled.written_order) == everything)
+    uses = compiled.endogenous_uses
+    _require(
+        uses.equation[(uses.equation == uses.variable) & (uses.offset == 0)].tolist() == everything
+    )
+    known: set[int] = set()
+    for block in blocks:
+        _require(block.feedback or len(block.core) == 1)
+        known.update(block.feedback)
+        for variable in block.variables:
+            _require(known.issuperset(compiled.forms.current_uses(variable)))
+            known.add(variable)

@@ -1,0 +1,1 @@
+"""Periods, tables of series, and their readers and writers."""

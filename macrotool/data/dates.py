@@ -1,0 +1,112 @@
+"""Labels that do not show their frequency: dates, and numbered parts such as 1979:1."""
+
+import math
+import re
+from itertools import pairwise
+
+from macrotool.data.periods import FREQUENCY_NAMES, NUMBERED, Period, explicit_period, period_of
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_TIME = r"(?:[T ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[AP]M|Z|[-+]\d\d:?\d\d)?)?"
+_YEAR_FIRST = r"(\d{4})([-/.])(\d\d?)(?:\2\d\d?)?" + _TIME
+_YEAR_LAST = r"(\d\d?)([-/.])(\d\d?)\2(\d{4})" + _TIME
+_MONTH_YEAR = r"(\d\d?)[-/.](\d{4})"
+_NAMED = r"(?:\d\d?\.?[- ]?)?([A-Za-z]{3})[a-z]*\.?[- ]?(?:\d\d?,? )?(\d{4})"
+_NAMED_LAST = r"(\d{4})[- ]([A-Za-z]{3})[a-z]*"
+
+
+class LabelError(ValueError):
+    """The label at `position` cannot be read, or cannot be read in only one way."""
+
+    def __init__(self, position: int, reason: str) -> None:
+        super().__init__(reason)
+        self.position = position
+
+
+def _months(label: str) -> tuple[int | None, int | None]:
+    """Months since year 0, taking the day to come first and taking the month to come first."""
+    months: tuple[int, int] = (0, 0)
+    year = 0
+    if found := re.fullmatch(_YEAR_FIRST, label):
+        year, months = int(found[1]), (int(found[3]),) * 2
+    elif found := re.fullmatch(_YEAR_LAST, label):
+        year, months = int(found[4]), (int(found[3]), int(found[1]))
+    elif found := re.fullmatch(_MONTH_YEAR, label):
+        year, months = int(found[2]), (int(found[1]),) * 2
+    elif found := re.fullmatch(_NAMED, label) or re.fullmatch(_NAMED_LAST, label):
+        digits, name = sorted(found.groups())
+        if name.lower() in _MONTHS:
+            year, months = int(digits), (_MONTHS.index(name.lower()) + 1,) * 2
+    day_first, month_first = (12 * year + m - 1 if 1 <= m <= 12 else None for m in months)
+    return day_first, month_first
+
+
+def is_label(text: str) -> bool:
+    if len(text) > 40 or not any(character.isdigit() for character in text):
+        return False
+    return bool(explicit_period(text) or re.fullmatch(NUMBERED, text) or any(_months(text)))
+
+
+def read_labels(labels: list[str], frequency: int | None, dates: str | None) -> list[Period]:
+    """The periods of a file's labels. `frequency` is what other files or an option say."""
+    explicit = [explicit_period(label) for label in labels]
+    periods = [period for period in explicit if period]
+    if len(periods) == len(labels):
+        for position, period in enumerate(periods):
+            if period.frequency != periods[0].frequency:
+                kinds = [FREQUENCY_NAMES[p.frequency] for p in (period, periods[0])]
+                raise LabelError(position, f"is {kinds[0]}, but {labels[0]} is {kinds[1]}")
+        return periods
+    numbered = [re.fullmatch(NUMBERED, label) for label in labels]
+    forms = [(bool(a), bool(b)) for a, b in zip(explicit, numbered, strict=True)]
+    for position, form in enumerate(forms):
+        if form != forms[0]:
+            raise LabelError(position, f"is not written in the same way as {labels[0]}")
+    if numbered[0]:
+        return _read_numbered([(int(m[1]), m[2]) for m in numbered if m], frequency)
+    return _read_dates(labels, frequency, dates)
+
+
+def _read_numbered(labels: list[tuple[int, str]], frequency: int | None) -> list[Period]:
+    highest = max(int(part) for _, part in labels)
+    several_years = len({year for year, _ in labels}) > 1
+    if frequency is None:
+        if not several_years and highest < 4:
+            raise LabelError(0, "does not show how many periods a year has; give --frequency")
+        frequency = next((count for count in (1, 2, 4) if highest <= count), 12)
+    periods = []
+    for position, (year, part) in enumerate(labels):
+        period = period_of(frequency, year, int(part))
+        if period is None:
+            raise LabelError(position, f"is not a period of {FREQUENCY_NAMES[frequency]} data")
+        periods.append(period)
+    return periods
+
+
+def _read_dates(labels: list[str], frequency: int | None, dates: str | None) -> list[Period]:
+    both = [_months(label) for label in labels]
+    readings = []
+    for side in {"day-first": [0], "month-first": [1]}.get(dates or "", [0, 1]):
+        months = [month for pair in both if (month := pair[side]) is not None]
+        if len(months) == len(labels) and months not in readings:
+            readings.append(months)
+    if not readings:
+        position = next(i for i, pair in enumerate(both) if None in pair)
+        raise LabelError(position, "does not have its day and month in the same order as the rest")
+    # 01/04/1979 after 01/01/1979 is April: the other reading has two rows in one month.
+    readings = [months for months in readings if len(set(months)) == len(months)] or readings[:1]
+    candidates = {tuple(_by_spacing(months, frequency)) for months in readings}
+    if len(candidates) > 1:
+        reason = "could have its day or its month first; give --dates day-first or month-first"
+        raise LabelError(0, reason)
+    return list(candidates.pop())
+
+
+def _by_spacing(months: list[int], frequency: int | None) -> list[Period]:
+    steps = [later - earlier for earlier, later in pairwise(sorted(set(months)))]
+    if frequency is None:
+        if not steps:
+            raise LabelError(0, "is one date, which does not show a frequency; give --frequency")
+        spacing = math.gcd(12, *steps)
+        frequency = 12 // max(length for length in (1, 3, 6, 12) if spacing % length == 0)
+    return [Period(frequency, month * frequency // 12) for month in months]

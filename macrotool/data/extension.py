@@ -1,0 +1,48 @@
+"""Carrying series past the end of their data."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from macrotool.arrays import Floats
+from macrotool.data.periods import Period
+from macrotool.data.table import Table
+from macrotool.errors import InputError
+
+RULES = ("hold", "grow", "trend", "seasonal")
+
+
+def extend(table: Table, rules: Mapping[str, str], end: Period) -> Table:
+    """Each named series goes on to `end` by its rule. Gaps inside a series stay gaps."""
+    rows = max(len(table.values), end.number - table.start.number + 1)
+    values = table.window(table.start, rows, table.names)
+    for column, name in enumerate(table.names):
+        filled = np.flatnonzero(~np.isnan(values[:, column]))
+        if name in rules and len(filled) and filled[-1] < rows - 1:
+            known = values[: filled[-1] + 1, column]
+            values[len(known) :, column] = _continuation(
+                known, rows - len(known), rules[name], table.start.frequency, name
+            )
+    return table._replace(values=values)
+
+
+def _continuation(known: Floats, count: int, rule: str, frequency: int, name: str) -> Floats:
+    needed = {"hold": 1, "grow": 2, "trend": 2, "seasonal": frequency}[rule]
+    last = known[-needed:]
+    if len(last) < needed or np.isnan(last).any():
+        raise InputError(f"--extend {rule} needs the last {needed} values of {name}")
+    steps = np.arange(1, count + 1)
+    if rule in ("hold", "seasonal") or last[0] == last[1]:
+        return np.resize(last, count)
+    if rule == "trend":
+        line: Floats = last[1] + (last[1] - last[0]) * steps
+        return line
+    if last[0] * last[1] <= 0:
+        raise InputError(
+            f"--extend grow: {name} went from {last[0]:g} to {last[1]:g},"
+            " which gives no growth rate;"
+            f" add --extend {name}=hold"
+        )
+    with np.errstate(over="ignore"):
+        curve: Floats = last[1] * (last[1] / last[0]) ** steps
+    return np.where(np.isfinite(curve), curve, np.nan)

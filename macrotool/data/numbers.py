@@ -1,0 +1,122 @@
+"""Numbers as people write them: decimal commas, thousands separators, marks for missing."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from macrotool.arrays import Floats
+from macrotool.data.grid import Cell, Grid, Notify, cell_text
+
+_MISSING = frozenset(
+    {"", "na", "n/a", "#n/a", "#na", "n.a.", "<na>", "nan", "nd", "null", "none", ".", "..", "..."}
+    | {"\u2026", ":", "#nv", "#n/b", "#n/d"}
+)
+_SPACING = str.maketrans({**dict.fromkeys("\u00a0\u202f\u2009'\u2019", " "), "\u2212": "-"})
+_OPTION = "give --decimal . or --decimal ,"
+
+
+def _reading(text: str, decimal: str) -> float | None:
+    group = "." if decimal == "," else ","
+    # Groups of two before the last are the Indian way: 12,34,567.
+    whole = rf"[0-9]*|[1-9][0-9]{{0,2}}([{group} ])(?:[0-9]{{2,3}}\1)*[0-9]{{3}}"
+    if not re.fullmatch(rf"[-+]?(?:{whole})(?:[{decimal}][0-9]*)?(?:[eEdD][-+]?[0-9]+)?", text):
+        return None
+    plain = text.replace(group, "").replace(" ", "").replace(decimal, ".").lower()
+    try:
+        value = float(plain.replace("d", "e"))
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None
+
+
+def readings(cell: Cell) -> tuple[float | None, float | None]:
+    """The value with a decimal point and with a decimal comma; None where it has none."""
+    if not isinstance(cell, str):
+        return (None, None) if math.isinf(cell) else (cell, cell)
+    text = cell_text(cell).lstrip("'").translate(_SPACING)
+    if text.lower() in _MISSING:
+        return math.nan, math.nan
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1]
+    return _reading(text, "."), _reading(text, ",")
+
+
+def is_number(cell: Cell) -> bool:
+    return any(value is not None and not math.isnan(value) for value in readings(cell))
+
+
+def read_numbers(
+    grid: Grid,
+    rows: Sequence[int],
+    columns: Sequence[int],
+    describe: Callable[[int, int], str],
+    decimal: str | None,
+    notify: Notify,
+) -> Floats:
+    """The values in the given cells. `describe` says what a row and column of the grid hold."""
+    width = max(columns, default=0) + 1
+    padded = (grid.rows[row] + [""] * (width - len(grid.rows[row])) for row in rows)
+    cells = [cells[column] for cells in padded for column in columns]
+    values = (
+        _plain(cells) if decimal == "." or (not decimal and grid.delimiter in (",", " ")) else None
+    )
+    if values is None:
+        both = [readings(cell) for cell in cells]
+
+        def locate(position: int) -> tuple[int, int]:
+            return rows[position // len(columns)], columns[position % len(columns)]
+
+        side = ".,".index(decimal or _decimal_mark(grid, both, locate, notify))
+        for position, pair in enumerate(both):
+            if pair[side] is None:
+                row, column = locate(position)
+                reason = f"{grid.text(row, column)[:40]!r} is not a number"
+                if pair[1 - side] is not None:
+                    reason += f" in a file with a decimal {('point', 'comma')[side]}"
+                raise grid.error(row, column, f"{reason} ({describe(row, column)})")
+        values = np.array([pair[side] for pair in both], dtype=float)
+    return values.reshape(len(rows), len(columns))
+
+
+def _plain(cells: list[Cell]) -> Floats | None:
+    """The quick way, for a clean file."""
+    try:
+        if "_" in "".join(cells):  # type: ignore[arg-type]
+            return None
+        values = np.array([float(cell or "nan") for cell in cells])
+    except (TypeError, ValueError):
+        return None
+    return None if np.isinf(values).any() else values
+
+
+def _votes(both: Sequence[tuple[float | None, float | None]]) -> list[int]:
+    """How many cells make sense only with a decimal point, and how many only with a comma."""
+    return [sum(p[side] is not None and p[1 - side] is None for p in both) for side in (0, 1)]
+
+
+def _decimal_mark(
+    grid: Grid,
+    both: list[tuple[float | None, float | None]],
+    locate: Callable[[int], tuple[int, int]],
+    notify: Notify,
+) -> str:
+    points, commas = _votes(both)
+    doubtful = [
+        i for i, (a, b) in enumerate(both) if a is not None and b is not None and abs(a - b) > 0
+    ]
+    if doubtful and points == commas == 0:
+        points, commas = _votes([readings(cell) for cells in grid.rows for cell in cells])
+    if points != commas or not doubtful:
+        return "," if commas > points else "."
+    row, column = locate(doubtful[0])
+    text = grid.text(row, column)
+    mark = "," if "," in text else "."
+    smaller, larger = sorted((value or 0.0 for value in both[doubtful[0]]), key=abs)
+    marks = {"," if "," in grid.text(*locate(position)) else "." for position in doubtful}
+    if marks != {"," if grid.delimiter == ";" else "."}:
+        raise grid.error(row, column, f"{text} could be {smaller:g} or {larger:.0f}; {_OPTION}")
+    if grid.delimiter not in (",", " "):
+        notify(f"{grid.file}: reading {text} as {smaller:g}; if that is wrong, {_OPTION}")
+    return mark

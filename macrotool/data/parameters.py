@@ -1,0 +1,91 @@
+"""Parameter files: `name,value` rows, or a table of estimates."""
+
+from collections.abc import Sequence
+
+from macrotool.data.grid import Grid, Notify, ReadOptions
+from macrotool.data.numbers import is_number, read_numbers
+from macrotool.errors import InputError, Place, listing, suggestion
+
+HEADERS = ("name", "value", "parameter", "equation", "coefficient", "estimate")
+
+
+class ParameterNames:
+    """Finds a parameter by its full name, or by the bare name of a local coefficient."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.positions = {name: position for position, name in enumerate(names)}
+        self._by_bare: dict[str, list[str]] = {}
+        self._by_folded: dict[str, list[str]] = {}
+        for name in names:
+            self._by_bare.setdefault(name.rpartition(".")[2], []).append(name)
+            self._by_folded.setdefault(name.casefold(), []).append(name)
+
+    def is_bare(self, name: str) -> bool:
+        return name in self._by_bare
+
+    def find(self, name: str, equation: str = "") -> str:
+        """The model's name for it. Raises LookupError with the reason."""
+        for exact in (f"{equation}.{name}", name):
+            if exact in self.positions:
+                return exact
+        written = f"{equation}.{name}" if equation else name
+        candidates = self._by_bare.get(written) or self._by_folded.get(written.casefold(), [])
+        if len(candidates) > 1:
+            raise LookupError(f"{name} could be any of {listing(candidates)}")
+        if not candidates:
+            raise LookupError(f"{written} is not a parameter{suggestion(written, self.positions)}")
+        return candidates[0]
+
+
+def read_parameters(
+    grid: Grid, names: ParameterNames, options: ReadOptions, notify: Notify
+) -> dict[str, float]:
+    first_row, equation, name_column, value_column = _find_columns(grid)
+    found: dict[str, int] = {}
+    for row in range(first_row, len(grid.rows)):
+        name = grid.text(row, name_column).removeprefix("'")
+        only_text = not any(grid.text(row, c) for c in range(1, len(grid.rows[row])))
+        if name.startswith("#") or (only_text and name not in names.positions and " " in name):
+            continue
+        try:
+            full = names.find(name, "" if equation is None else grid.text(row, equation))
+        except LookupError as error:
+            raise grid.error(row, name_column, error.args[0]) from None
+        if found.setdefault(full, row) != row:
+            first = grid.address(found[full], name_column)
+            raise grid.error(row, name_column, f"{full} is repeated (first in {first})")
+        width = len(grid.rows[first_row - 1]) if first_row else 2
+        if any(map(is_number, grid.rows[row][max(width, value_column + 1) :])):
+            advice = f"does the value contain {grid.delimiter!r} without quotes?"
+            raise grid.error(row, value_column + 1, f"{full} has more than one value", advice)
+    rows = list(found.values())
+    values = read_numbers(
+        grid,
+        rows,
+        [value_column],
+        lambda row, _: grid.text(row, name_column),
+        options.decimal,
+        notify,
+    )[:, 0].tolist()
+    for row, value in zip(rows, values, strict=True):
+        if value != value:
+            raise grid.error(row, value_column, f"{grid.text(row, name_column)} has no value")
+    return dict(zip(found, values, strict=True))
+
+
+def _find_columns(grid: Grid) -> tuple[int, int | None, int, int]:
+    """The first row of values, and the columns of equation, name and value."""
+    for row, cells in enumerate(grid.rows):
+        titles = [grid.text(row, column).lower() for column in range(len(cells))]
+        name = next((t for t in ("coefficient", "name", "parameter") if t in titles), None)
+        value = next((t for t in ("estimate", "value") if t in titles), None)
+        if name and value:
+            equation = titles.index("equation") if "equation" in titles else None
+            return row + 1, equation, titles.index(name), titles.index(value)
+        if len(cells) > 1 and any(character.isdigit() for character in titles[1]):
+            return row, None, 0, 1
+    raise InputError(
+        "found no parameter values",
+        Place(grid.file),
+        ["write name,value rows, or the columns equation,coefficient,estimate"],
+    )

@@ -1,0 +1,93 @@
+"""Periods, and the labels that name them."""
+
+import re
+from typing import NamedTuple
+
+from macrotool.errors import InputError
+
+FREQUENCIES = {"annual": 1, "half-yearly": 2, "quarterly": 4, "monthly": 12}
+FREQUENCY_NAMES = {count: name for name, count in FREQUENCIES.items()}
+_LETTERS = {"A": 1, "Y": 1, "S": 2, "H": 2, "Q": 4, "T": 4, "M": 12}
+# Compiled on first use: most files need only the first.
+_WHOLE = r"(-?\d{1,9})(?:\.0+|[AY]| \[YR\d+\])?"
+_YEAR_FIRST = r"(?P<year>\d{1,4})[-_ :/.]?(?P<letter>[AYSHQTM]) ?(?P<part>\d\d?)"
+_YEAR_LAST = r"(?P<letter>[SHQTM])(?P<part>\d\d?)[-_ :/.]+(?P<year>\d{4})"
+_PART_FIRST = r"(?P<part>\d)(?P<letter>[SHQT])[-_ ]?(?P<year>\d{4})"
+NUMBERED = r"(\d{4}):(\d\d?)"
+
+
+class Period(NamedTuple):
+    frequency: int
+    """Periods in a year. Plain integers count as years."""
+    number: int
+    """Periods since the start of year 0."""
+
+    def __str__(self) -> str:
+        year, part = divmod(self.number, self.frequency)
+        if self.frequency == 1:
+            return str(year)
+        if self.frequency == 12:
+            return f"{year}M{part + 1:02}"
+        return f"{year}{'Q' if self.frequency == 4 else 'S'}{part + 1}"
+
+    def shifted(self, periods: int) -> "Period":
+        return Period(self.frequency, self.number + periods)
+
+
+def period_of(frequency: int, year: int, part: int) -> Period | None:
+    return Period(frequency, year * frequency + part - 1) if 1 <= part <= frequency else None
+
+
+def explicit_period(label: str) -> Period | None:
+    """The period of a label that shows its own frequency."""
+    label = label.strip().upper()
+    if found := re.fullmatch(_WHOLE, label):
+        return Period(1, int(found[1]))
+    for pattern in (_YEAR_FIRST, _YEAR_LAST, _PART_FIRST):
+        if found := re.fullmatch(pattern, label):
+            return period_of(_LETTERS[found["letter"]], int(found["year"]), int(found["part"]))
+    return None
+
+
+def parse_period(label: object, frequency: int, context: str) -> Period:
+    """A period given in an option or a targets file, which must have the data's frequency."""
+    text = str(label).strip()
+    if found := re.fullmatch(NUMBERED, text):
+        period = period_of(frequency, int(found[1]), int(found[2]))
+    else:
+        period = explicit_period(text)
+    if period is None or period.frequency != frequency:
+        example = Period(frequency, 1980 * frequency)
+        raise InputError(
+            f"{context}: {text!r} is not a period of the data,"
+            f" which are {FREQUENCY_NAMES[frequency]} (as in {example})"
+        )
+    return period
+
+
+def parse_range(text: str, first: Period, last: Period, context: str) -> tuple[Period, Period]:
+    """`P`, `P:Q`, `P:` or `:Q`. An end that is left out is `first` or `last`."""
+    text, frequency = text.strip(), first.frequency
+    ends = [end.strip() for end in text.split(":")]
+    if frequency > 1:
+        # Put back together labels that have a colon of their own, such as 1980:1.
+        ends = [end.strip() for end in re.split(r":(?!\d\d?\s*(?::|$))", text)]
+    if len(ends) > 2:
+        raise InputError(f"{context}: write the periods as P, P:Q or P:")
+    start = parse_period(ends[0], frequency, context) if ends[0] else first
+    end = parse_period(ends[-1], frequency, context) if ends[-1] else last
+    if all(ends) and start > end:
+        raise InputError(f"{context}: {start} comes after {end}")
+    return start, end
+
+
+def describe_periods(periods: list[Period]) -> str:
+    """Ascending periods, with runs shortened to their ends."""
+    runs: list[list[Period]] = []
+    for period in periods:
+        if runs and runs[-1][1].shifted(1) == period:
+            runs[-1][1] = period
+        else:
+            runs.append([period, period])
+    shown = [str(first) if first == last else f"{first} to {last}" for first, last in runs]
+    return ", ".join(shown[:6]) + (" and more" if len(shown) > 6 else "")

@@ -1,0 +1,97 @@
+"""Named series over consecutive periods."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from macrotool import limits
+from macrotool.arrays import Floats
+from macrotool.data.periods import FREQUENCY_NAMES, Period
+from macrotool.errors import InputError, Place
+
+
+class Origin(NamedTuple):
+    """The file behind some of a table, and the line that holds each period."""
+
+    file: str
+    names: frozenset[str]
+    lines: dict[int, int]
+
+
+class Table(NamedTuple):
+    start: Period
+    names: Sequence[str]
+    values: Floats
+    """One row a period. NaN is a missing value."""
+    origins: Sequence[Origin] = ()
+
+    @property
+    def end(self) -> Period:
+        return self.start.shifted(len(self.values) - 1)
+
+    @property
+    def periods(self) -> list[Period]:
+        return [self.start.shifted(row) for row in range(len(self.values))]
+
+    @property
+    def file(self) -> str:
+        return self.origins[0].file if self.origins else "the data"
+
+    def window(self, start: Period, rows: int, names: Sequence[str]) -> Floats:
+        """A new array of the given periods and series, with NaN where the table has none."""
+        check_size(rows, len(names))
+        offset = start.number - self.start.number
+        first = min(rows, max(0, -offset))
+        last = max(first, min(rows, len(self.values) - offset))
+        source = self.values[first + offset : last + offset]
+        result = np.full((rows, len(names)), np.nan)
+        if names == self.names:
+            result[first:last] = source
+        else:
+            position = {name: column for column, name in enumerate(self.names)}
+            shared = [column for column, name in enumerate(names) if name in position]
+            result[first:last, shared] = source[:, [position[names[i]] for i in shared]]
+        return result
+
+    def place(self, name: str, period: Period) -> Place | None:
+        """Where the value of `name` in `period` is, or would be."""
+        holding = [origin for origin in self.origins if name in origin.names] or self.origins
+        for origin in holding:
+            if period.number in origin.lines:
+                return Place(origin.file, origin.lines[period.number])
+        return Place(holding[0].file) if holding else None
+
+
+def check_size(rows: int, columns: int) -> None:
+    if rows > limits.PERIODS:
+        raise InputError(f"{rows:,} periods are more than the limit of {limits.PERIODS:,}")
+    if rows * columns > limits.CELLS:
+        raise InputError(
+            f"{rows:,} periods of {columns:,} series are more than"
+            f" the limit of {limits.CELLS:,} values"
+        )
+
+
+def check_frequency(table: Table, frequency: int) -> None:
+    if table.start.frequency != frequency:
+        raise InputError(
+            f"{table.file} is {FREQUENCY_NAMES[table.start.frequency]},"
+            f" but the data are {FREQUENCY_NAMES[frequency]}"
+        )
+
+
+def overlay(tables: Sequence[Table]) -> Table:
+    """One table, in which filled cells of later tables override earlier ones."""
+    if len(tables) == 1:
+        return tables[0]
+    for table in tables:
+        check_frequency(table, tables[0].start.frequency)
+    start = min(table.start for table in tables)
+    rows = max(table.end for table in tables).number - start.number + 1
+    names = list(dict.fromkeys(name for table in tables for name in table.names))
+    values = tables[0].window(start, rows, names)
+    for table in tables[1:]:
+        later = table.window(start, rows, names)
+        np.copyto(values, later, where=~np.isnan(later))
+    return Table(start, names, values, [origin for table in tables for origin in table.origins])

@@ -1,0 +1,100 @@
+"""The one exception root. Each error knows its place in the user's file."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+_LINE_WIDTH = 96
+_CONTROL_CHARACTERS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """Users' text with nothing left in it that a terminal would act on."""
+    return _CONTROL_CHARACTERS.sub(lambda found: " " if found[0].isspace() else "?", text)
+
+
+class Place(NamedTuple):
+    """A line of a file, with `width` characters underlined from `column`."""
+
+    file: str
+    line: int = 0
+    text: str = ""
+    column: int = 0
+    width: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.file}:{self.line}" if self.line else self.file
+
+    def show(self) -> list[str]:
+        text = self.text.strip()
+        if not text:
+            return [str(self)]
+        column = max(0, self.column - (len(self.text) - len(self.text.lstrip())))
+        if len(text) > _LINE_WIDTH:
+            start = max(0, min(column - _LINE_WIDTH // 2, len(text) - _LINE_WIDTH))
+            before = "... " if start else ""
+            after = " ..." if start + _LINE_WIDTH < len(text) else ""
+            text = before + text[start : start + _LINE_WIDTH] + after
+            column += len(before) - start
+        prefix = f"{self}  "
+        if not self.width:
+            return [prefix + text]
+        width = max(1, min(self.width, len(text) - column))
+        return [prefix + text, " " * (len(prefix) + column) + "^" * width]
+
+
+class MacrotoolError(Exception):
+    """Anything that macrotool refuses or fails to do."""
+
+    exit_code = 2
+
+    def __init__(
+        self, message: str, place: Place | None = None, details: Iterable[str] = ()
+    ) -> None:
+        super().__init__(message)
+        self.message = message
+        self.place = place
+        self.details = tuple(details)
+
+    def __str__(self) -> str:
+        lines = [*(self.place.show() if self.place else ()), *self.details]
+        return "\n  ".join(printable(line) for line in [self.message, *lines])
+
+
+class InputError(MacrotoolError):
+    """A file or an option is wrong."""
+
+
+class SolveError(MacrotoolError):
+    """The input is well formed, but no solution was found."""
+
+    exit_code = 1
+
+
+@contextmanager
+def at_place(place: Place | None) -> Iterator[None]:
+    """Gives a place to input errors that do not know their own."""
+    try:
+        yield
+    except InputError as error:
+        error.place = error.place or place
+        raise
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """'; did you mean X?', or nothing when no known name is close."""
+    from difflib import get_close_matches
+
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    close = get_close_matches(name.casefold()[:200], by_folded, n=1, cutoff=0.5)
+    return f"; did you mean {by_folded[close[0]]}?" if close else ""
+
+
+def listing(items: Sequence[str], most: int = 12) -> str:
+    shown = ", ".join(items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"

@@ -1,0 +1,186 @@
+"""From a syntax tree to a checked `Model`."""
+
+from collections import deque
+from graphlib import CycleError, TopologicalSorter
+from pathlib import PurePath
+
+from macrotool.algebra.graph import LEAVES, Graph
+from macrotool.errors import InputError, Place, listing
+from macrotool.language import syntax
+from macrotool.language.expansion import Declared, Expansion
+from macrotool.language.lowering import BUILT_IN, Bindings, Lowering, Symbol, full_name
+from macrotool.language.model import Equation, Model, Parameter, Variable
+from macrotool.language.parsing import deep_recursion
+from macrotool.language.source import Source
+
+
+def build_model(source: Source, statements: list[syntax.Statement]) -> Model:
+    with deep_recursion():
+        return _Builder(source, Expansion(source, statements)).build()
+
+
+class _Builder:
+    def __init__(self, source: Source, expansion: Expansion) -> None:
+        self.source = source
+        self.expansion = expansion
+        self.graph = Graph()
+        self.symbols: dict[str, Symbol] = {}
+        self.declared: dict[str, Declared] = {}
+        for entry in expansion.declarations:
+            earlier = self.declared.setdefault(entry.name, entry)
+            if earlier is not entry:
+                first = source.place(*earlier.statement.name.span)
+                message = f"{entry.name} is declared twice, first on line {first.line}"
+                raise source.error(message, entry.statement.name.span)
+        # Coefficients such as cn.a1 go by their bare name in the equation of cn.
+        self.local_names = {name.partition(".")[2] for name in self._named("parameter")} - {""}
+        self.variables: list[Variable] = []
+        self.lowering = self._new_lowering()
+
+    def _named(self, *roles: str) -> list[str]:
+        return [name for name, entry in self.declared.items() if entry.statement.role in roles]
+
+    def _new_lowering(self) -> Lowering:
+        symbols = self.symbols
+        lowering = Lowering(self.graph, self.source, self.expansion.sets, symbols)
+        for name, entry in self.declared.items():
+            if name in BUILT_IN and not entry.statement.name.quoted:
+                lowering.hidden_functions.add(name)
+            if entry.statement.role == "let" and entry.value is not None:
+                symbols[name] = ("let", len(lowering.lets))
+                lowering.lets.append((entry.value, entry.bindings))
+        symbols.update((name, ("parameter", i)) for i, name in enumerate(self._named("parameter")))
+        return lowering
+
+    def build(self) -> Model:
+        if all(equation.steady for equation, _ in self.expansion.equations):
+            raise InputError("the model has no equations", Place(self.source.name))
+        # Series have no symbol yet, so these trials report every one that they meet.
+        left_names = [self._left_names(*entry) for entry in self.expansion.equations]
+        entries = list(zip(self.expansion.equations, left_names, strict=True))
+        variables = self._variables(
+            self._implicit_variables([names for (eq, _), names in entries if not eq.steady])
+        )
+        self.symbols.update((v.name, ("series", i)) for i, v in enumerate(variables))
+        self.variables = variables
+        header = self.expansion.header
+        return Model(
+            name=header.name.text if header else PurePath(self.source.name).stem,
+            title=header.title if header else "",
+            graph=self.graph,
+            variables=variables,
+            parameters=self._parameters(),
+            equations=[
+                self._equation(eq, at, names) for (eq, at), names in entries if not eq.steady
+            ],
+            steady_equations=[
+                self._equation(eq, at, names) for (eq, at), names in entries if eq.steady
+            ],
+            sets=self.expansion.sets,
+        )
+
+    def _left_names(self, equation: syntax.Equation, bindings: Bindings) -> list[str]:
+        """The label, or else the series that the left side uses in the current period."""
+        subject = equation.label or equation.left
+        if isinstance(subject, syntax.Name) and (subject.indices or subject.text not in bindings):
+            name = full_name(subject, bindings)
+            if equation.label or self.symbols.get(name, ("series",))[0] == "series":
+                return [name]
+        # Lower a trial copy, in which any unknown name is taken for a series.
+        names: dict[str, int] = {}
+        trial = self.lowering.trial(lambda name, _: ("series", names.setdefault(name, len(names))))
+        graph = trial.graph
+        used = [graph.args[n] for n in graph.leaves([trial.lower(subject, bindings)], "series")]
+        return [name for name, position in names.items() if (position, 0) in used]
+
+    def _implicit_variables(self, left_names: list[list[str]]) -> list[str]:
+        """The names that left sides declare. One may declare what leaves another with only one."""
+        unknown = [[name for name in names if name not in self.declared] for names in left_names]
+        unknown = [
+            names if len(names) == 1 else [n for n in names if n not in self.local_names]
+            for names in unknown
+        ]
+        users: dict[str, list[int]] = {}
+        for position, names in enumerate(unknown):
+            for name in names:
+                users.setdefault(name, []).append(position)
+        ready = deque((i, names[0]) for i, names in enumerate(unknown) if len(names) == 1)
+        found: dict[str, int] = {}
+        while ready:
+            position, name = ready.popleft()
+            if name in found:
+                continue
+            found[name] = position
+            for user in users[name]:
+                unknown[user].remove(name)
+                if len(unknown[user]) == 1:
+                    ready.append((user, unknown[user][0]))
+        return sorted(found, key=found.__getitem__)
+
+    def _variables(self, implicit: list[str]) -> list[Variable]:
+        def explicit(*roles: str) -> list[Variable]:
+            statements = {name: self.declared[name].statement for name in self._named(*roles)}
+            return [
+                Variable(name, s.role, s.description, self.source.place(*s.name.span))
+                for name, s in statements.items()
+            ]
+
+        return [
+            *explicit("endogenous"),
+            *(Variable(name, "endogenous", "") for name in implicit),
+            *explicit("exogenous", "instrument"),
+        ]
+
+    def _parameters(self) -> list[Parameter]:
+        graph = self.graph
+        parameters = []
+        needs: dict[int, list[int]] = {}
+        for position, name in enumerate(self._named("parameter")):
+            entry, definition = self.declared[name], None
+            if entry.value is not None:
+                self.lowering.owner = name.rpartition(".")[0]
+                definition = self.lowering.lower(entry.value, entry.bindings)
+                cone = graph.cone([definition])
+                if {graph.ops[node] for node in cone} & (LEAVES.keys() - {"number", "parameter"}):
+                    message = f"the value of {name} may use only numbers and other parameters"
+                    raise self.source.error(message, entry.value.span)
+                needs[position] = [graph.args[n][0] for n in cone if graph.ops[n] == "parameter"]
+            parameters.append(Parameter(name, definition, entry.statement.description))
+        try:
+            TopologicalSorter(needs).prepare()
+        except CycleError as error:
+            names = [parameters[position].name for position in error.args[1][:-1]]
+            message = f"the value of {listing(names)} depends on itself"
+            raise self.source.error(message, self.declared[names[0]].statement.name.span) from None
+        return parameters
+
+    def _is_endogenous(self, name: str) -> bool:
+        kind, position = self.symbols.get(name, ("", 0))
+        return kind == "series" and self.variables[position].role == "endogenous"
+
+    def _equation(
+        self, equation: syntax.Equation, bindings: Bindings, left_names: list[str]
+    ) -> Equation:
+        lowering = self.lowering
+        subjects = [name for name in left_names if self._is_endogenous(name)]
+        label = None
+        if equation.label:
+            if not subjects:
+                message = f"{left_names[0]} is not endogenous, so no equation can determine it"
+                raise self.source.error(message, equation.label.span)
+            label = self.symbols[subjects[0]][1]
+        lowering.owner = subjects[0] if self.local_names and len(subjects) == 1 else ""
+        lowering.terms.clear()
+        left = lowering.lower(equation.left, bindings)
+        right = lowering.lower(equation.right, bindings)
+        start, end = equation.span
+        terms = []
+        for node, span in lowering.terms.items():
+            if self.graph.ops[node] == "addfactor":
+                variable = self.variables[self.graph.args[node][0]]
+                if variable.role != "endogenous":
+                    message = f"{variable.name} has no equation, so it has no add-factor"
+                    raise self.source.error(message, span)
+            if start <= span[0] < end:
+                terms += [node, span[0] - start, span[1] - start]
+        return Equation(left, right, label, self.source.excerpt(start, end), terms)

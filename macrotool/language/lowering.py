@@ -1,0 +1,255 @@
+"""From the syntax of an expression to a node of the graph."""
+
+from collections.abc import Callable, Mapping
+from functools import reduce
+from itertools import product
+
+from macrotool import limits
+from macrotool.algebra.graph import FUNCTIONS, Graph
+from macrotool.errors import counted, suggestion
+from macrotool.language import syntax
+from macrotool.language.source import Source, Span
+
+Bindings = Mapping[str, str]
+"""The member that each index of an enclosing loop or sum stands for."""
+Symbol = tuple[str, int]
+"""A kind (series, parameter or let) and a position among those of its kind."""
+
+_WINDOWS = ("lag", "lead", "diff", "dlog", "growth", "movavg", "movsum")
+_INPUTS = {"add": "addfactor", "data": "data", "steady": "steady"}
+_MANY = limits.TERMS
+_ARGUMENT_COUNTS = {
+    **dict.fromkeys((*FUNCTIONS, *_INPUTS), (1, 1)),
+    **dict.fromkeys(_WINDOWS, (1, 2)),
+    **dict.fromkeys(("movavg", "movsum"), (2, 2)),
+    **dict.fromkeys(("min", "max", "sum"), (2, _MANY)),
+    **dict.fromkeys(("normcdf", "normpdf"), (1, 3)),
+    "if": (3, 3),
+}
+BUILT_IN = frozenset(_ARGUMENT_COUNTS)
+_FALLIBLE = frozenset({"/", "^", "log", "sqrt", "exp", "asin", "acos"})
+
+
+def full_name(name: syntax.Name, bindings: Bindings) -> str:
+    """`y[c]` is `y_be` where `c` stands for `be`."""
+    if not name.indices:
+        return name.text
+    return "_".join([name.text, *(bindings.get(index.text, index.text) for index in name.indices)])
+
+
+class Lowering:
+    def __init__(
+        self,
+        graph: Graph,
+        source: Source,
+        sets: Mapping[str, list[str]],
+        symbols: Mapping[str, Symbol],
+    ) -> None:
+        self.graph = graph
+        self.source = source
+        self.sets = sets
+        self.symbols = symbols
+        self.hidden_functions: set[str] = set()
+        self.lets: list[tuple[syntax.Expression, Bindings]] = []
+        self.on_undeclared: Callable[[str, syntax.Name], Symbol] = self.refuse_undeclared
+        self.terms: dict[int, Span] = {}
+        """Where each node that can fail was written, since this was last cleared."""
+        self.owner = ""
+        """The variable whose local coefficients are in scope."""
+        self._let_nodes: dict[tuple[int, int], int] = {}
+        self._depth = 0
+        self._work = 0
+
+    def trial(self, on_undeclared: Callable[[str, syntax.Name], Symbol]) -> "Lowering":
+        """A copy that writes to a graph of its own, to find out which names an expression uses."""
+        trial = Lowering(Graph(), self.source, self.sets, self.symbols)
+        trial.hidden_functions, trial.lets = self.hidden_functions, self.lets
+        trial.on_undeclared = on_undeclared
+        return trial
+
+    def refuse_undeclared(self, name: str, written: syntax.Name) -> Symbol:
+        message = f"{name} is not declared{suggestion(name, self.symbols)}"
+        raise self.source.error(message, written.span)
+
+    def members(self, name: syntax.Name) -> list[str]:
+        if name.text not in self.sets:
+            message = f"{name.text} is not a set{suggestion(name.text, self.sets)}"
+            raise self.source.error(message, name.span)
+        return self.sets[name.text]
+
+    def lower(self, expression: syntax.Expression, bindings: Bindings, shift: int = 0) -> int:
+        self._work += 1
+        if self._work > limits.TERMS:
+            message = f"the model expands to more than the limit of {limits.TERMS:,} terms"
+            raise self.source.error(message, expression.span)
+        if isinstance(expression, syntax.Name):
+            return self._reference(expression, bindings, shift)
+        if isinstance(expression, syntax.Number):
+            return self.graph.number(expression.value)
+        if isinstance(expression, syntax.Binder):
+            raise self.source.error("`in` belongs at the start of a sum", expression.span)
+        self._depth += 1
+        if self._depth > limits.NESTING + 1:
+            message = f"this is nested deeper than the limit of {limits.NESTING:,}, or is circular"
+            raise self.source.error(message, expression.span)
+        if isinstance(expression, syntax.Chain):
+            node = self._chain(expression, bindings, shift)
+        elif isinstance(expression, syntax.Call):
+            node = self._call(expression, bindings, shift)
+        else:
+            node = self.lower(expression.operand, bindings, shift)
+            if expression.operator == "-":
+                node = self.graph.negate(node)
+            elif expression.operator == "not":
+                node = self.graph.node("not", node)
+        self._depth -= 1
+        return node
+
+    def _apply(self, op: str, span: Span, *operands: int) -> int:
+        node = self.graph.node(op, *operands)
+        if op in _FALLIBLE:
+            self.terms.setdefault(node, span)
+        return node
+
+    def _chain(self, chain: syntax.Chain, bindings: Bindings, shift: int) -> int:
+        node = self.lower(chain.first, bindings, shift)
+        for operator, operand in chain.rest:
+            span = chain.span if operator == "^" else operand.span
+            node = self._apply(operator, span, node, self.lower(operand, bindings, shift))
+        return node
+
+    def _symbol(self, name: syntax.Name, bindings: Bindings) -> Symbol:
+        text = full_name(name, bindings)
+        local = self.symbols.get(f"{self.owner}.{text}") if self.owner else None
+        return local or self.symbols.get(text) or self.on_undeclared(text, name)
+
+    def _reference(self, name: syntax.Name, bindings: Bindings, shift: int) -> int:
+        if name.text in bindings and not name.indices:
+            member = bindings[name.text]
+            if not (member.isascii() and member.isdigit()):
+                message = f"{name.text} stands for {member} here, which is not a number"
+                raise self.source.error(message, name.span)
+            return self.graph.number(float(member))
+        kind, position = self._symbol(name, bindings)
+        if kind == "parameter":
+            return self.graph.node("parameter", position)
+        self._check_shift(shift, name.span)
+        if kind == "series":
+            return self.graph.node("series", position, shift)
+        if (position, shift) not in self._let_nodes:
+            definition, let_bindings = self.lets[position]
+            # As a prefix, a definition that is a bare name also counts towards the depth.
+            wrapped = syntax.Prefix(name.span, "+", definition)
+            self._let_nodes[position, shift] = self.lower(wrapped, let_bindings, shift)
+        return self._let_nodes[position, shift]
+
+    def _check_shift(self, shift: int, span: Span) -> None:
+        if abs(shift) > limits.LAG:
+            message = f"this lag or lead is longer than the limit of {limits.LAG:,} periods"
+            raise self.source.error(message, span)
+
+    def _call(self, call: syntax.Call, bindings: Bindings, shift: int) -> int:
+        callee, arguments = call.callee, call.arguments
+        name = callee.text
+        offset = syntax.whole_number(arguments[0]) if len(arguments) == 1 else None
+        plain = not (callee.quoted or callee.indices or name in self.hidden_functions)
+        if plain and name in BUILT_IN:
+            written = self.source.text[slice(*arguments[0].span)]
+            if offset is not None and name in self.symbols and written.lstrip("+- ").isdigit():
+                message = f"{name} is both a function and a variable here"
+                advice = f"write `{name}`({written}) for the variable, or declare it"
+                raise self.source.error(message, call.span, advice)
+            return self._function(call, bindings, shift)
+        if offset is None:
+            if full_name(callee, bindings) not in self.symbols:
+                message = f"{name} is not a function{suggestion(name, sorted(BUILT_IN))}"
+                raise self.source.error(message, callee.span)
+            message = f"a lag or lead of {name} must be a whole number, as in {name}(-1)"
+            hidden = f"the declaration of {name} hides the function of that name"
+            advice = hidden if name in BUILT_IN else "to multiply, write * before the bracket"
+            raise self.source.error(message, call.span, advice)
+        if self._symbol(callee, bindings)[0] == "parameter":
+            message = f"{name} is a parameter, so it has no lags or leads"
+            raise self.source.error(message, call.span, "to multiply, write * before the bracket")
+        return self._reference(callee, bindings, shift + offset)
+
+    def _function(self, call: syntax.Call, bindings: Bindings, shift: int) -> int:
+        name, arguments = call.callee.text, call.arguments
+        fewest, most = _ARGUMENT_COUNTS[name]
+        if not fewest <= len(arguments) <= most or (most == 3 and len(arguments) == 2):
+            wanted = counted(most, "argument")
+            if fewest < most:
+                wanted = f"{fewest} or more arguments" if most == _MANY else f"{fewest} or {wanted}"
+            raise self.source.error(f"{name} takes {wanted}, not {len(arguments)}", call.span)
+        if name in _WINDOWS:
+            return self._window(call, bindings, shift)
+        if name in _INPUTS:
+            return self._input(call, bindings, shift)
+        if name == "sum":
+            return self._sum(call, bindings, shift)
+        operands = [self.lower(argument, bindings, shift) for argument in arguments]
+        if name in ("min", "max"):
+            return reduce(lambda a, b: self.graph.node(name, a, b), operands)
+        if name in ("normcdf", "normpdf") and len(operands) == 3:
+            value, mean, deviation = operands
+            score = self._apply("/", call.span, self.graph.node("-", value, mean), deviation)
+            standard = self.graph.node(name, score)
+            return standard if name == "normcdf" else self.graph.node("/", standard, deviation)
+        return self._apply(name, call.span, *operands)
+
+    def _window(self, call: syntax.Call, bindings: Bindings, shift: int) -> int:
+        name, graph = call.callee.text, self.graph
+        length = syntax.whole_number(call.arguments[1]) if len(call.arguments) == 2 else 1
+        shortest = 0 if name in ("lag", "lead") else 1
+        if length is None or length < shortest:
+            message = f"the length in {name} must be a whole number, {shortest} or more"
+            raise self.source.error(message, call.arguments[1].span)
+        self._check_shift(length, call.span)
+
+        def lagged(periods: int) -> int:
+            return self.lower(call.arguments[0], bindings, shift - periods)
+
+        if name in ("lag", "lead"):
+            return lagged(length if name == "lag" else -length)
+        if name in ("movavg", "movsum"):
+            total = self._total([lagged(periods) for periods in range(length)])
+            return total if name == "movsum" else graph.node("/", total, graph.number(length))
+        if name == "diff":
+            return graph.node("-", lagged(0), lagged(length))
+        ratio = self._apply("/", call.span, lagged(0), lagged(length))
+        if name == "dlog":
+            return self._apply("log", call.span, ratio)
+        return graph.node("*", graph.number(100), graph.node("-", ratio, graph.number(1)))
+
+    def _total(self, terms: list[int]) -> int:
+        return reduce(lambda a, b: self.graph.node("+", a, b), terms)
+
+    def _input(self, call: syntax.Call, bindings: Bindings, shift: int) -> int:
+        name, graph = call.callee.text, self.graph
+        argument = self.lower(call.arguments[0], bindings, shift)
+        if name == "steady":
+
+            def terminal(leaf: int) -> int:
+                timed = graph.ops[leaf] in ("series", "data")
+                return graph.node("steady", graph.args[leaf][0]) if timed else leaf
+
+            return graph.substitute([argument], terminal)[0]
+        if graph.ops[argument] != "series":
+            raise self.source.error(f"{name} takes a variable, as in {name}(y)", call.span)
+        node = graph.node(_INPUTS[name], *graph.args[argument])
+        self.terms.setdefault(node, call.span)
+        return node
+
+    def _sum(self, call: syntax.Call, bindings: Bindings, shift: int) -> int:
+        *binders, body = call.arguments
+        ranges = {
+            b.index.text: self.members(b.set) for b in binders if isinstance(b, syntax.Binder)
+        }
+        if len(ranges) != len(binders):
+            raise self.source.error("a sum is written sum(c in country, y[c])", call.span)
+        return self._total(
+            [
+                self.lower(body, {**bindings, **dict(zip(ranges, members, strict=True))}, shift)
+                for members in product(*ranges.values())
+            ]
+        )

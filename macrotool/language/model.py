@@ -1,0 +1,58 @@
+"""A model with its sets expanded and its names resolved."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from macrotool.algebra.graph import Graph
+from macrotool.data.table import Table
+from macrotool.errors import Place
+from macrotool.language.source import Excerpt
+
+
+class Variable(NamedTuple):
+    name: str
+    role: str
+    """endogenous, exogenous or instrument."""
+    description: str
+    place: Place | None = None
+    """Of its declaration. Known only while the model is being compiled."""
+
+
+class Parameter(NamedTuple):
+    name: str
+    definition: int | None
+    """A node that uses only numbers and other parameters; None until a value is given."""
+    description: str
+
+
+class Equation(NamedTuple):
+    left: int
+    right: int
+    label: int | None
+    """The variable that the author says it determines."""
+    excerpt: Excerpt
+    terms: Sequence[int]
+    """Triples of node, start and end in the excerpt, for each term that can fail."""
+
+    def place(self, node: int | None = None) -> Place:
+        for at in range(0, len(self.terms), 3):
+            if self.terms[at] == node:
+                return self.excerpt.place(self.terms[at + 1], self.terms[at + 2])
+        return self.excerpt.place()
+
+
+class Model(NamedTuple):
+    name: str
+    title: str
+    graph: Graph
+    variables: list[Variable]
+    """The endogenous variables come first."""
+    parameters: list[Parameter]
+    equations: list[Equation]
+    """As written."""
+    steady_equations: list[Equation]
+    sets: dict[str, list[str]]
+    data: Table | None = None
+    """Data that the model's own file holds."""
+    notes: Sequence[str] = ()
+    """What an importer has to tell the user about the file."""

@@ -1,0 +1,123 @@
+"""`.mdl` text to a syntax tree."""
+
+import re
+from functools import cache
+from typing import Any
+
+from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
+
+from macrotool.language import syntax
+from macrotool.language.parsing import ExpressionRules, load_grammar, span_of, syntax_error
+from macrotool.language.source import Source
+
+_NOT_BEFORE_SIGN = re.compile(r"not\s*[-+(]")
+_NOT_AS_NAME = re.compile(r"""\bnot\s*[,;:="\[]""")
+_STRING_OR_COMMENT = re.compile(r'(")(?:[^"\\\n]|\\.)*"|#.*|`.*?`')
+
+
+def _text(token: Token | None) -> str:
+    return re.sub(r'\\(["\\])', r"\1", token[1:-1]) if token else ""
+
+
+def _label(part: Token | syntax.Name) -> syntax.Name:
+    return syntax.Name(span_of(part), str(part)) if isinstance(part, Token) else part
+
+
+def _statements(parts: list[Any]) -> list[syntax.Statement]:
+    return [item for part in parts for item in (part if isinstance(part, list) else [part])]
+
+
+class _Rules(ExpressionRules):
+    def start(self, parts: list[Any]) -> list[syntax.Statement]:
+        return _statements(parts)
+
+    def header(self, parts: list[Any]) -> syntax.Header:
+        return syntax.Header(parts[1], _text(parts[2]))
+
+    def set(self, parts: list[Any]) -> syntax.SetDefinition:
+        return syntax.SetDefinition(parts[1], parts[2])
+
+    def members(self, parts: list[Any]) -> list[Any]:
+        return parts
+
+    values = members
+
+    def member(self, parts: list[Any]) -> tuple[syntax.Name, syntax.Name | None]:
+        return _label(parts[0]), None if parts[1] is None else _label(parts[1])
+
+    def parameters(self, parts: list[Any]) -> list[syntax.Declaration]:
+        return parts[1:]
+
+    def parameter(self, parts: list[Any]) -> syntax.Declaration:
+        name, description, value, late_description = parts
+        return syntax.Declaration("parameter", name, _text(description or late_description), value)
+
+    def variables(self, parts: list[Any]) -> list[syntax.Declaration]:
+        return [syntax.Declaration(str(parts[0]), name, _text(text)) for name, text in parts[1:]]
+
+    variable = members
+
+    def let(self, parts: list[Any]) -> syntax.Declaration:
+        return syntax.Declaration("let", parts[1], "", parts[2])
+
+    def loop(self, parts: list[Any]) -> syntax.Loop:
+        return syntax.Loop(self.binder(parts[1:4]), _statements(parts[4:]))
+
+    def equation(self, parts: list[Any]) -> syntax.Equation:
+        label, left, right, semicolon = parts
+        return syntax.Equation(((label or left).span[0], semicolon.start_pos), label, left, right)
+
+    def steady_equation(self, parts: list[Any]) -> syntax.Equation:
+        keyword, label, left, right, semicolon = parts
+        return syntax.Equation((keyword.start_pos, semicolon.start_pos), label, left, right, True)
+
+    def binder(self, parts: list[Any]) -> syntax.Binder:
+        return syntax.Binder((parts[0].span[0], parts[2].span[1]), parts[0], parts[2])
+
+    def indexed(self, parts: list[Any]) -> syntax.Name:
+        name: syntax.Name = parts[0]
+        name.span = (name.span[0], parts[-1].start_pos + 1)
+        name.indices = tuple(_label(part) for part in parts[1:-1])
+        return name
+
+    def name(self, parts: list[Token]) -> syntax.Name:
+        token = parts[0]
+        if token.type == "QUOTED_NAME":
+            return syntax.Name(span_of(token), token[1:-1].replace("``", "`"), (), True)
+        return syntax.Name(span_of(token), token.value)
+
+
+@cache
+def _parser() -> Lark:
+    return load_grammar("mdl", _Rules(), lexer="basic", start=["start", "expression"])
+
+
+def _parse(source: Source, start: str) -> Any:
+    try:
+        if not _declares_not(source.text):
+            return _parser().parse(source.text, start=start)
+        # `not - 1` could be either; in a file that has a series called `not`, it is the series.
+        parser: Any = _parser().parse_interactive(source.text, start=start)
+        token = None
+        for token in parser.iter_parse():
+            if token.type == "NOT" and _NOT_BEFORE_SIGN.match(source.text, span_of(token)[0]):
+                token.type = "NAME"
+        return parser.feed_eof(token)
+    except (UnexpectedCharacters, UnexpectedToken) as error:
+        raise syntax_error(source, error) from None
+
+
+def _declares_not(text: str) -> bool:
+    return bool(
+        _NOT_AS_NAME.search(text) and _NOT_AS_NAME.search(_STRING_OR_COMMENT.sub(r"\1", text))
+    )
+
+
+def parse_model(source: Source) -> list[syntax.Statement]:
+    statements: list[syntax.Statement] = _parse(source, "start")
+    return statements
+
+
+def parse_expression(source: Source) -> syntax.Expression:
+    expression: syntax.Expression = _parse(source, "expression")
+    return expression

@@ -1,0 +1,164 @@
+"""The syntax tree. The `.mdl` parser and the importers all produce it.
+
+Every node has the span of source text that it came from.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from macrotool.language.source import Span
+
+
+@dataclass(slots=True)
+class Number:
+    span: Span
+    value: float
+
+
+@dataclass(slots=True)
+class Name:
+    span: Span
+    text: str
+    indices: tuple["Name", ...] = ()
+    quoted: bool = False
+    """In backquotes, so never a function or a keyword."""
+
+
+@dataclass(slots=True)
+class Call:
+    """A function call, a lag or a lead: which of them depends on what is declared."""
+
+    span: Span
+    callee: Name
+    arguments: list["Expression"]
+
+
+@dataclass(slots=True)
+class Prefix:
+    span: Span
+    operator: str
+    operand: "Expression"
+
+
+@dataclass(slots=True)
+class Chain:
+    """Operators applied from left to right. Flat, so that a long sum is not a deep tree."""
+
+    span: Span
+    first: "Expression"
+    rest: list[tuple[str, "Expression"]]
+
+
+@dataclass(slots=True)
+class Binder:
+    """`c in country`, in a sum or a loop."""
+
+    span: Span
+    index: Name
+    set: Name
+
+
+Expression = Number | Name | Call | Prefix | Chain | Binder
+Value = Expression | list["Value"]
+
+
+@dataclass(slots=True)
+class Header:
+    name: Name
+    title: str
+
+
+@dataclass(slots=True)
+class SetDefinition:
+    name: Name
+    members: list[tuple[Name, Name | None]]
+    """Each is a single member, or the two ends of a range."""
+
+
+@dataclass(slots=True)
+class Declaration:
+    role: str
+    """parameter, endogenous, exogenous, instrument or let."""
+    name: Name
+    description: str = ""
+    value: Value | None = None
+
+
+@dataclass(slots=True)
+class Equation:
+    span: Span
+    label: Name | None
+    left: Expression
+    right: Expression
+    steady: bool = False
+    """It replaces its variable's equation in the steady state."""
+
+
+@dataclass(slots=True)
+class Loop:
+    binder: Binder
+    body: list["Statement"]
+
+
+@dataclass(slots=True)
+class Comment:
+    """Kept by the importers, for the `.mdl` that they write."""
+
+    text: str
+
+
+Statement = Header | SetDefinition | Declaration | Equation | Loop | Comment
+
+PRECEDENCE = {
+    "or": 1,
+    "and": 2,
+    "not": 3,
+    **dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), 4),
+    "+": 5,
+    "-": 5,
+    "*": 6,
+    "/": 6,
+    "sign": 7,
+    "^": 8,
+}
+
+
+def join(left: Expression, operator: str, right: Expression) -> Chain:
+    """`left operator right`, as a new node."""
+    return Chain((left.span[0], right.span[1]), left, [(operator, right)])
+
+
+def extend(left: Expression, operator: str, right: Expression) -> Chain:
+    """`left operator right` for a parser, which owns `left` and may grow it in place."""
+    if isinstance(left, Chain) and PRECEDENCE[left.rest[0][0]] == PRECEDENCE[operator]:
+        left.rest.append((operator, right))
+        left.span = (left.span[0], right.span[1])
+        return left
+    return join(left, operator, right)
+
+
+def children(expression: Expression) -> list[Expression]:
+    if isinstance(expression, Chain):
+        return [expression.first, *(operand for _, operand in expression.rest)]
+    if isinstance(expression, Call):
+        return expression.arguments
+    return [expression.operand] if isinstance(expression, Prefix) else []
+
+
+def walk(expression: Expression) -> Iterator[Expression]:
+    """The expression and all its parts, in reading order."""
+    pending = [expression]
+    while pending:
+        current = pending.pop()
+        yield current
+        pending.extend(reversed(children(current)))
+
+
+def whole_number(expression: Expression) -> int | None:
+    """The value of a literal such as `2`, `-1` or `+3`."""
+    sign = 1
+    if isinstance(expression, Prefix) and expression.operator != "not":
+        sign, expression = (-1 if expression.operator == "-" else 1), expression.operand
+    if isinstance(expression, Number) and expression.value.is_integer():
+        return sign * int(expression.value)
+    return None

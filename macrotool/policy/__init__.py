@@ -1,0 +1,1 @@
+"""Targets files and optimal policy."""

@@ -1,0 +1,150 @@
+"""Small multiples of series over time."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from macrotool.arrays import Floats
+from macrotool.data.grid import Notify
+from macrotool.data.periods import Period
+from macrotool.data.table import Table
+from macrotool.report.figures import BLUE, GREY, ORANGE, figure, image_bytes, shortened
+from macrotool.simulation.frame import Frame
+
+if TYPE_CHECKING:
+    from macrotool.api.optimization import Optimization
+
+_MOST_PANELS = 40
+_STYLES: dict[str, dict[str, Any]] = {
+    "main": {"color": BLUE, "linewidth": 1.8, "zorder": 3},
+    "reference": {"color": GREY, "linewidth": 1.2, "linestyle": "--"},
+    "goal": {
+        "color": ORANGE,
+        "linestyle": "",
+        "marker": "o",
+        "markersize": 5,
+        "markerfacecolor": "none",
+        "zorder": 4,
+    },
+}
+
+
+class Line(NamedTuple):
+    label: str
+    style: str
+    values: Floats
+
+
+class Panel(NamedTuple):
+    title: str
+    description: str
+    lines: list[Line]
+
+
+def panels_plot(
+    title: str, start: Period, panels: Sequence[Panel], suffix: str, notify: Notify
+) -> bytes:
+    if len(panels) > _MOST_PANELS:
+        notify(f"the plot shows the first {_MOST_PANELS} of {len(panels):,} series")
+        panels = panels[:_MOST_PANELS]
+    columns = min(5, math.ceil(math.sqrt(1.5 * len(panels))), len(panels))
+    rows = math.ceil(len(panels) / columns)
+    with figure(max(6.0, 3.0 * columns), (3.0 if rows == 1 else 2.15 * rows) + 0.7) as drawing:
+        legend = {}
+        for position, panel in enumerate(panels, start=1):
+            axes = drawing.add_subplot(rows, columns, position)
+            for line in panel.lines:
+                style = {"marker": "." if len(line.values) == 1 else "", **_STYLES[line.style]}
+                if np.isfinite(line.values).any():
+                    (legend[line.label],) = axes.plot(
+                        start.number + np.arange(len(line.values)), line.values, **style
+                    )
+            heading = f"{panel.title}: {panel.description}" if panel.description else panel.title
+            axes.set_title(shortened(heading, 36), loc="left")
+            _style_axes(axes, start.frequency)
+        drawing.suptitle(shortened(title, 16 * max(4, 2 * columns)), fontweight="bold")
+        if len(legend) > 1:
+            drawing.legend(
+                legend.values(),
+                legend,
+                loc="outside lower center",
+                ncols=len(legend),
+                frameon=False,
+            )
+        return image_bytes(drawing, suffix)
+
+
+def _style_axes(axes: Any, frequency: int) -> None:
+    steps = {1: [1, 2, 5, 10], 2: [1, 2, 4, 10], 4: [1, 2, 4, 8, 10], 12: [1, 1.2, 2.4, 3, 6, 10]}[
+        frequency
+    ]
+    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=steps, min_n_ticks=1))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda at, _: str(Period(frequency, round(at)))))
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(axis="y", color="#e5e5e5")
+    low, high = axes.get_ylim()
+    # Rounding error in a constant series is not a movement.
+    if high - low < 1e-9 * abs(high):
+        axes.set_ylim(high - 0.05 * abs(high), high + 0.05 * abs(high))
+
+
+def simulation_plot(
+    table: Table, frame: Frame, diff: str | None, suffix: str, notify: Notify
+) -> bytes:
+    model = frame.compiled.model
+    descriptions = {variable.name: variable.description for variable in model.variables}
+    data = frame.table.window(table.start, len(table.values), table.names)
+    panels = []
+    for name, values, given in zip(table.names, table.values.T, data.T, strict=True):
+        lines = [Line("simulated", "main", values)]
+        if diff or model.data is None:
+            lines.append(
+                Line("baseline", "reference", np.zeros(len(values)))
+                if diff
+                else Line("data", "reference", given)
+            )
+        panels.append(Panel(name, descriptions.get(name, ""), lines))
+    subject = {
+        None: "simulation",
+        "level": "change from the baseline",
+        "percent": "percent change from the baseline",
+    }
+    return panels_plot(f"{model.name}: {subject[diff]}", table.start, panels, suffix, notify)
+
+
+def policy_plot(result: "Optimization", suffix: str, notify: Notify) -> bytes:
+    panels = [
+        Panel(
+            name,
+            "target",
+            [
+                Line("policy", "main", result.achieved[name]),
+                Line("baseline", "reference", result._unmoved[name]),
+                Line("desired", "goal", result.desired[name]),
+            ],
+        )
+        for name in result.desired.names
+    ]
+    shown = [(name, "instrument", result) for name in result.names]
+    others = (
+        []
+        if panels
+        else [(name, "", result.trajectories) for name in result.trajectories.names[:8]]
+    )
+    panels += [
+        Panel(
+            name,
+            role,
+            [
+                Line("policy", "main", paths[name]),
+                Line("baseline", "reference", result.baseline[name]),
+            ],
+        )
+        for name, role, paths in shown + others
+    ]
+    return panels_plot(
+        "Optimal policy against the baseline", result._table.start, panels, suffix, notify
+    )

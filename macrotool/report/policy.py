@@ -1,0 +1,67 @@
+"""An optimal policy, as text."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from macrotool.errors import counted
+from macrotool.report.tables import aligned, number, paths_table
+
+if TYPE_CHECKING:
+    from macrotool.api.optimization import Optimization
+
+_MOST_BINDING = 40
+
+
+def policy_text(result: "Optimization", width: int) -> str:
+    before = "undefined" if result.initial_objective is None else f"{result.initial_objective:.8g}"
+    sections = [
+        f"{'Optimal' if result.status == 'optimal' else 'NOT optimal'} after"
+        f" {counted(result.iterations, 'iteration')} of {result.method};"
+        f" first-order residual {result.first_order_residual:.1e}\n"
+        f"Objective: {before} before, {result.objective:.8g} after",
+        "Instruments\n" + paths_table(result._table, width),
+    ]
+    if result.desired.names:
+        pairs = np.stack([result.desired.values, result.achieved.values], axis=2)
+        names = [
+            f"{name} {kind}" for name in result.desired.names for kind in ("desired", "achieved")
+        ]
+        # What is left of a target of zero, such as 3e-13, would only widen the table.
+        pairs[abs(pairs) < 1e-11 * np.nanmax(abs(pairs), axis=(0, 2), keepdims=True)] = 0.0
+        table = result._table._replace(names=names, values=pairs.reshape(len(pairs), -1))
+        sections += ["Targets\n" + paths_table(table, width), _tinbergen(result)]
+    if len(result.losses) > 1 and abs(result.objective) > 1e-12 * abs(
+        result.initial_objective or 0
+    ):
+        sections.append(
+            aligned(
+                [("Loss", ""), *((name, number(loss)) for name, loss in result.losses.items())],
+                width,
+            )
+        )
+    if result.binding:
+        rows = [
+            (item.constraint, item.period, number(item.shadow_price)) for item in result.binding
+        ]
+        more = f"\nand {len(rows) - _MOST_BINDING} more, which --json lists" * (
+            len(rows) > _MOST_BINDING
+        )
+        sections.append(
+            aligned([("Binding", "period", "shadow price"), *rows[:_MOST_BINDING]], width) + more
+        )
+    return "\n\n".join(sections)
+
+
+def _tinbergen(result: "Optimization") -> str:
+    instruments, targets, rank = result.tinbergen
+    verdict = (
+        "enough to meet them all"
+        if rank == targets
+        else "too few to meet them all, unless they agree"
+    )
+    return (
+        "Tinbergen:"
+        f" {counted(instruments, 'instrument value')} for {counted(targets, 'target value')},"
+        f" with rank {rank}: {verdict}"
+    )

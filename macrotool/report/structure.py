@@ -1,0 +1,55 @@
+"""A model's structure, as text."""
+
+from collections.abc import Iterable
+from itertools import groupby
+
+from macrotool.compiler.compiled import CompiledModel
+from macrotool.errors import counted, printable
+from macrotool.report.tables import wrapped
+from macrotool.structure.ordering import Block, Ordering
+
+_MOST_BLOCKS = 50
+
+
+def structure_text(compiled: CompiledModel, ordering: Ordering, width: int) -> str:
+    model = compiled.model
+
+    def names(label: str, variables: Iterable[int]) -> str:
+        return wrapped(label, [compiled.names[variable] for variable in variables], width)
+
+    def recursive(title: str, blocks: Iterable[Block]) -> list[str]:
+        ordered = list(blocks)
+        lines = ["", f"{title}: {counted(len(ordered), 'equation')}"]
+        for level, group in groupby(ordered, key=lambda block: block.level):
+            lines.append(names(f"  level {level}", [block.core[0] for block in group]))
+        return lines if len(lines) < 60 else [*lines[:60], "  and further levels"]
+
+    instruments = sum(variable.role == "instrument" for variable in model.variables)
+    lines = [
+        printable(f"{model.name}: {model.title}" if model.title else model.name),
+        f"{counted(compiled.size, 'equation')},"
+        f" {counted(len(compiled.names) - compiled.size, 'input')}"
+        f" ({counted(instruments, 'instrument')}), {counted(len(model.parameters), 'parameter')}",
+        f"longest lag {compiled.max_lag}, longest lead {compiled.max_lead}",
+        *recursive("Prologue", ordering.prologue),
+    ]
+    number = 0
+    for simultaneous, group in groupby(ordering.middle, key=lambda block: bool(block.feedback)):
+        if not simultaneous:
+            lines += recursive("Between blocks", group) if number <= _MOST_BLOCKS else []
+            continue
+        for block in group:
+            number += 1
+            if number <= _MOST_BLOCKS:
+                proof = "proven minimal" if block.proven_minimal else "not proven minimal"
+                lines += [
+                    "",
+                    f"Block {number}:"
+                    f" {counted(len(block.variables), 'equation')} at level {block.level},"
+                    f" {counted(len(block.feedback), 'feedback variable')} ({proof})",
+                    names("  feedback", block.feedback),
+                    *([names("  core", block.core)] if block.core else []),
+                ]
+    if number > _MOST_BLOCKS:
+        lines += ["", f"and {counted(number - _MOST_BLOCKS, 'more block')}, which --json lists"]
+    return "\n".join([*lines, *recursive("Epilogue", ordering.epilogue)])

@@ -1,0 +1,68 @@
+"""Aligned text for a terminal."""
+
+import math
+import textwrap
+import unicodedata
+from collections.abc import Sequence
+
+from macrotool.data.table import Table
+from macrotool.errors import printable
+
+_GAP = "  "
+
+
+def number(value: float) -> str:
+    return "" if math.isnan(value) else f"{value + 0.0:.6g}"
+
+
+def _columns_taken(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return sum(
+        (1 + (unicodedata.east_asian_width(c) in "WF"))
+        for c in text
+        if not unicodedata.combining(c)
+    )
+
+
+def aligned(rows: Sequence[Sequence[str]], width: int) -> str:
+    """The first column is on the left. Columns that do not fit go on in a further table."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(_columns_taken, column)) for column in zip(*cells, strict=True)]
+    groups: list[list[int]] = [[]]
+    for column in range(1, len(widths)):
+        if groups[-1] and sum(widths[c] + len(_GAP) for c in (0, *groups[-1], column)) > width:
+            groups.append([])
+        groups[-1].append(column)
+
+    def line(row: list[str], group: list[int]) -> str:
+        padding = [" " * (widths[c] - _columns_taken(row[c])) for c in (0, *group)]
+        rest = (pad + row[c] for pad, c in zip(padding[1:], group, strict=True))
+        return _GAP.join([row[0] + padding[0], *rest]).rstrip()
+
+    return "\n\n".join("\n".join(line(row, group) for row in cells) for group in groups)
+
+
+def paths_table(table: Table, width: int) -> str:
+    """The longer of the two dimensions runs down the page."""
+    rows = [["period", *table.names]]
+    rows += (
+        [str(p), *map(number, values)]
+        for p, values in zip(table.periods, table.values.tolist(), strict=True)
+    )
+    wide = len(table.names) > len(table.values)
+    return aligned(list(zip(*rows, strict=True)) if wide else rows, width)
+
+
+def wrapped(label: str, items: Sequence[str], width: int, most: int = 400) -> str:
+    text = ", ".join(items[:most]) + (
+        f" and {len(items) - most:,} more" if len(items) > most else ""
+    )
+    return textwrap.fill(
+        printable(text or "none"),
+        width,
+        initial_indent=f"{label:<14}",
+        subsequent_indent=" " * 14,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )

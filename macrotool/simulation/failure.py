@@ -1,0 +1,104 @@
+"""What to tell the user about a window that has no solution, or has many."""
+
+import numpy as np
+
+from macrotool.arrays import Floats, Ints
+from macrotool.data.periods import describe_periods
+from macrotool.errors import InputError, MacrotoolError, SolveError, counted, listing
+from macrotool.simulation.damped import Newton, Outcome, misses
+from macrotool.simulation.diagnosis import show_equation, undefined_term
+from macrotool.simulation.sparse import null_vectors
+from macrotool.simulation.window import Window
+
+
+def undefined_at(window: Window, point: Floats) -> MacrotoolError | None:
+    residuals, _ = window.evaluate(point)
+    for period, column in np.argwhere(~np.isfinite(residuals))[:1]:
+        variable = int(window.variables[column])
+        return undefined_term(window.frame, window.first + int(period), [variable], solved=False)
+    return None
+
+
+def _prominent(weights: Floats) -> tuple[Ints, Ints]:
+    """The periods and the columns that matter in a null vector."""
+    large = abs(weights) > 1e-5 * abs(weights).max()
+    return np.flatnonzero(large.any(axis=1)), np.flatnonzero(large.any(axis=0))
+
+
+def singular_error(window: Window, point: Floats, verdict: str) -> SolveError:
+    frame, compiled = window.frame, window.frame.compiled
+    window.set(point)
+    equations, direction = null_vectors(window, np.nan_to_num(window.slopes(), posinf=0, neginf=0))
+    periods, columns = _prominent(equations)
+    dependent = sorted(
+        window.variables[columns].tolist(), key=lambda v: compiled.equations[v].excerpt.lines[0]
+    )
+    free = window.variables[_prominent(direction / (abs(point) + 1e-3))[1]]
+    names = listing([compiled.names[variable] for variable in dependent])
+    cause = f"the equations of {names} depend on each other"
+    if len(dependent) == 1:
+        cause = f"the equation of {names} does not respond to any of the unknowns"
+    details = []
+    for variable in dependent[:8]:
+        equation = compiled.equations[variable]
+        details += equation.place()._replace(text=equation.excerpt.one_line()).show()
+    details.append(
+        "the block is singular,"
+        f" and leaves {listing([compiled.names[v] for v in free])} undetermined"
+    )
+    when = describe_periods([frame.period(window.first + period) for period in periods])
+    return SolveError(f"{verdict} in {when}: {cause}", None, details)
+
+
+def check_unique(newton: Newton, outcome: Outcome) -> None:
+    """A singular Jacobian may be a repeated root, as in y^3 = 0, or a line of solutions."""
+    window, point = newton.window, outcome.point
+    _, direction = null_vectors(window, np.nan_to_num(window.slopes(), posinf=0, neginf=0))
+    scale = np.maximum(abs(point), 1.0)
+    direction *= 1e-2 / abs(direction / scale).max()
+    for sign in (1, -1):
+        other = newton.solve(point + sign * direction)
+        if other.converged and abs((other.point - point) / scale).max() > 1e-4:
+            raise singular_error(window, point, "no unique solution")
+    window.set(point)
+
+
+def _is_linear(window: Window, point: Floats) -> bool:
+    window.set(point)
+    here = window.slopes()
+    window.set(-1.3 * point - 0.7)
+    return bool(np.allclose(here, window.slopes(), rtol=1e-9, atol=0))
+
+
+def no_solution(window: Window, outcome: Outcome, limit: int) -> MacrotoolError:
+    frame = window.frame
+    if undefined := undefined_at(window, outcome.point):
+        return undefined
+    blocked = None if outcome.blocked is None else undefined_at(window, outcome.blocked)
+    if isinstance(blocked, InputError):
+        return blocked
+    if outcome.singular and _is_linear(window, outcome.point):
+        return singular_error(window, outcome.point, "no solution")
+    miss = misses(*window.evaluate(outcome.point))
+    columns = np.argsort(-miss.max(axis=0), kind="stable")[:3]
+    worst = [(window.first + int(miss[:, c].argmax()), int(window.variables[c])) for c in columns]
+    details = ["the equations furthest from holding, at the best point found:"]
+    for rank, (row, variable) in enumerate(worst):
+        if rank == 0 or miss[:, columns[rank]].max() > 1e-9:
+            details += show_equation(frame, row, variable)
+    if outcome.singular:
+        details.append(
+            "the Jacobian is singular there; if a kink or a zero is the cause,"
+            " try other starting values"
+        )
+    message = f"no solution found in {frame.period(worst[0][0])}"
+    if blocked:
+        return SolveError(
+            f"{message}: {blocked.message}", blocked.place, [*blocked.details, *details]
+        )
+    reason = (
+        f"not converged after {counted(limit, 'iteration')}"
+        if outcome.out_of_iterations
+        else "the iterations stopped making progress"
+    )
+    return SolveError(f"{message}: {reason}", None, details)

@@ -1,0 +1,122 @@
+"""Newton's method on the feedback variables y of one block, whose errors are phi(y).
+
+A step d = J^-1 phi(y) is accepted if the next correction, J^-1 phi(y - d) with the same J, is
+shorter. That test does not depend on the units of the equations, and the correction estimates
+the remaining error in y, so it is also the test for convergence.
+"""
+
+import math
+
+from macrotool.arrays import Floats
+from macrotool.compiler.kernels import run
+from macrotool.simulation.native.periods import (
+    ITERATIONS,
+    OUT_OF_ITERATIONS,
+    SOLVED,
+    STUCK,
+    Solver,
+    sweep,
+)
+from macrotool.simulation.native.reduction import factorize, reduce_block, substitute
+
+# A variable that is a small difference of large terms is known only to a fraction of those.
+_SHARE_OF_TERMS = 1e-5
+_SHORTEST_STEP = 1e-4
+
+
+def newton_work(members: int, size: int) -> int:
+    return 5 * size + members + members * size
+
+
+def _linearise(solver: Solver, block: int, row: int, scales: Floats, matrix: Floats) -> bool:
+    """Factorise J, and put into `scales` how far the terms of the block could move each y."""
+    pattern = solver.pattern
+    start = pattern.start[block]
+    feedback = pattern.first_feedback[block]
+    end = pattern.start[block + 1]
+    size = end - feedback
+    current = solver.arrays.values[row * solver.width :]
+    terms = scales[size:]
+    run(solver.jacobians, solver.arrays, block, row, solver.entries)
+    reduce_block(pattern, block, solver.entries, matrix[size * size :], matrix)
+    for member in range(start, end):
+        total = abs(solver.entries[pattern.diagonal[member]] * current[pattern.variable[member]])
+        for link in range(pattern.row_start[member], pattern.row_start[member + 1]):
+            other = pattern.link_member[link]
+            term = abs(current[pattern.variable[other]])
+            if other < feedback:
+                term = terms[other - start]
+            total += abs(solver.entries[pattern.link_entry[link]]) * term
+        if not math.isfinite(total):
+            return False
+        terms[member - start] = total
+    for k in range(size):
+        scales[k] = 1.0
+        if terms[feedback - start + k] > 1e-100:
+            scales[k] = 1.0 / terms[feedback - start + k]
+    if not factorize(matrix, size, solver.pivots, scales):
+        return False
+    for k in range(size):
+        scales[k] = terms[feedback - start + k]
+    substitute(matrix, size, solver.pivots, scales)
+    return True
+
+
+def _correction(solver: Solver, matrix: Floats, size: int, result: Floats) -> None:
+    for k in range(size):
+        result[k] = solver.errors[k]
+    substitute(matrix, size, solver.pivots, result)
+
+
+def _length(step: Floats, scales: Floats, size: int) -> float:
+    total = 0.0
+    for k in range(size):
+        total += (step[k] / scales[k]) * (step[k] / scales[k])
+    return math.sqrt(total / size)
+
+
+def newton(solver: Solver, block: int, row: int) -> int:
+    """Starts from the guess at the beginning of `solver.work`."""
+    members = solver.pattern.start[block + 1] - solver.pattern.start[block]
+    size = solver.pattern.start[block + 1] - solver.pattern.first_feedback[block]
+    y = solver.work
+    trial = y[size:]
+    step = y[2 * size :]
+    correction = y[3 * size :]
+    scales = y[4 * size :]
+    matrix = y[5 * size + members :]
+    if not sweep(solver, block, row, y):
+        return STUCK
+    for _ in range(solver.max_iterations):
+        solver.progress[ITERATIONS] += 1
+        if not _linearise(solver, block, row, scales, matrix):
+            return STUCK
+        _correction(solver, matrix, size, step)
+        for k in range(size):
+            scales[k] = max(_SHARE_OF_TERMS * abs(scales[k]), 1e-290)
+            scales[k] = max(scales[k], max(abs(y[k]), abs(y[k] - step[k])))
+        length = _length(step, scales, size)
+        fraction = 1.0
+        remaining = math.inf
+        while True:
+            for k in range(size):
+                trial[k] = y[k] - fraction * step[k]
+            if sweep(solver, block, row, trial):
+                _correction(solver, matrix, size, correction)
+                remaining = _length(correction, scales, size)
+                if remaining <= max(solver.tolerance, (1.0 - 0.1 * fraction) * length):
+                    break
+            fraction *= 0.5
+            if fraction < _SHORTEST_STEP:
+                return STUCK
+        # After a long step, J may be far from the slope here, and the correction misleading.
+        if remaining <= solver.tolerance and length < 1e-3:
+            for k in range(size):
+                y[k] = trial[k] - correction[k]
+            if sweep(solver, block, row, y):
+                return SOLVED
+            sweep(solver, block, row, trial)
+            return SOLVED
+        for k in range(size):
+            y[k] = trial[k]
+    return OUT_OF_ITERATIONS

@@ -1,0 +1,139 @@
+"""The loop over periods and blocks. It returns at the first thing that it cannot handle."""
+
+import math
+from typing import NamedTuple
+
+from macrotool.arrays import Floats, Ints
+from macrotool.compiler.kernels import Arrays, Kernel, run
+from macrotool.compiler.native import Code
+from macrotool.simulation.native.reduction import Pattern
+
+SOLVED, STUCK, OUT_OF_ITERATIONS, CHECK_FAILED = range(4)
+ROW, BLOCK, ITERATIONS = range(3)
+# Residuals are judged against the size of their terms plus this, so that 1e-17 counts as zero.
+SMALLEST_SCALE = 1e-4
+
+
+class Solver(NamedTuple):
+    arrays: Arrays
+    pattern: Pattern
+    sweeps: Kernel
+    jacobians: Kernel
+    residuals: Kernel
+    small_method: Code
+    large_method: Code
+    is_large: Ints
+    """For each block, 1 if `large_method` solves it."""
+    checked: Ints
+    """The equations to check, ended by -1."""
+    width: int
+    equations: int
+    tolerance: float
+    check_tolerance: float
+    max_iterations: int
+    errors: Floats
+    entries: Floats
+    work: Floats
+    pivots: Ints
+    progress: Ints
+    """ROW and BLOCK to start at, and on return where it stopped; ITERATIONS so far."""
+    worst: Floats
+
+
+def sweep(solver: Solver, block: int, row: int, guess: Floats) -> bool:
+    """Set the feedback variables and run the core. False if that leaves a function's domain."""
+    pattern = solver.pattern
+    current = solver.arrays.values[row * solver.width :]
+    variables = pattern.variable[pattern.first_feedback[block] :]
+    size = pattern.start[block + 1] - pattern.first_feedback[block]
+    for k in range(size):
+        current[variables[k]] = guess[k]
+    run(solver.sweeps, solver.arrays, 2 * block + 1, row, solver.errors)
+    total = 0.0
+    for k in range(size):
+        total += abs(solver.errors[k])
+    return math.isfinite(total)
+
+
+def _misfit(
+    solver: Solver, block: int, row: int, guess: Floats, scales: Floats, size: int
+) -> float:
+    if not sweep(solver, block, row, guess):
+        return math.inf
+    total = 0.0
+    for k in range(size):
+        total += abs(solver.errors[k]) / (abs(scales[k]) + SMALLEST_SCALE)
+    return total
+
+
+def _choose_start(solver: Solver, block: int, row: int) -> None:
+    """Put into `work` the previous period carried forward, or the data if they fit as well."""
+    pattern = solver.pattern
+    variables = pattern.variable[pattern.first_feedback[block] :]
+    size = pattern.start[block + 1] - pattern.first_feedback[block]
+    carried = solver.work
+    given = solver.work[size:]
+    any_given = False
+    any_history = False
+    for k in range(size):
+        at = row * solver.width + variables[k]
+        given[k] = solver.arrays.data[at]
+        carried[k] = solver.arrays.values[at - solver.width]
+        if math.isfinite(carried[k]):
+            any_history = True
+            growth = carried[k] / solver.arrays.values[at - 2 * solver.width]
+            if growth > 0.9 and growth < 1.1:
+                carried[k] *= growth
+        elif math.isfinite(given[k]):
+            carried[k] = given[k]
+        else:
+            carried[k] = 1.0
+        if math.isfinite(given[k]):
+            any_given = True
+        else:
+            given[k] = carried[k]
+    if any_given and any_history:
+        misfit = _misfit(solver, block, row, carried, carried, size)
+        if _misfit(solver, block, row, given, carried, size) <= misfit:
+            for k in range(size):
+                carried[k] = given[k]
+
+
+def _passes_check(solver: Solver, row: int) -> bool:
+    residuals = solver.errors
+    run(solver.residuals, solver.arrays, 0, row, residuals)
+    current = solver.arrays.values[row * solver.width :]
+    worst = solver.worst[0]
+    position = 0
+    while solver.checked[position] >= 0:
+        equation = solver.checked[position]
+        miss = abs(residuals[equation]) / (residuals[solver.equations + equation] + SMALLEST_SCALE)
+        if not (miss <= solver.check_tolerance and math.isfinite(current[equation])):
+            return False
+        worst = max(worst, miss)
+        position += 1
+    solver.worst[0] = worst
+    return True
+
+
+def solve_periods(solver: Solver, end: int) -> int:
+    progress = solver.progress
+    while progress[ROW] < end:
+        row = progress[ROW]
+        while progress[BLOCK] < solver.pattern.blocks:
+            block = progress[BLOCK]
+            run(solver.sweeps, solver.arrays, 2 * block, row, solver.errors)
+            _choose_start(solver, block, row)
+            if solver.is_large[block] == 1:
+                outcome = solver.large_method(solver, block, row)
+            else:
+                outcome = solver.small_method(solver, block, row)
+            if outcome != SOLVED:
+                return outcome
+            progress[BLOCK] += 1
+        run(solver.sweeps, solver.arrays, 2 * solver.pattern.blocks, row, solver.errors)
+        if not _passes_check(solver, row):
+            return CHECK_FAILED
+        progress[ROW] += 1
+        progress[BLOCK] = 0
+    return SOLVED

@@ -1,0 +1,131 @@
+"""What is tried when the fast method fails on one block in one period."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from macrotool.algebra.evaluate import evaluate
+from macrotool.arrays import Floats
+from macrotool.errors import InputError, MacrotoolError
+from macrotool.simulation.damped import Newton, Outcome
+from macrotool.simulation.diagnosis import undefined_term
+from macrotool.simulation.failure import check_unique, no_solution
+from macrotool.simulation.frame import Frame
+from macrotool.simulation.settings import Settings
+from macrotool.simulation.window import Window
+from macrotool.structure.ordering import Block
+
+# How far the last-resort starting points are scattered, as a share of each value.
+_SCATTER = (0.01, 0.01, 0.1, 0.1, 0.5, 0.5, 2.0, 2.0, 5.0, 5.0, 10.0, 10.0, 20.0, 20.0)
+
+
+class Recovery:
+    def __init__(self, frame: Frame, block: Block, row: int, settings: Settings) -> None:
+        self.frame = frame
+        self.block = block
+        self.row = row
+        self.settings = settings
+        self.window = Window(frame, np.array(block.variables, dtype=np.int64), row, 1)
+        self.newton = Newton(self.window, settings)
+        self.reached = self.window.get()
+        self.scattered = False
+        """Whether the solution came from a start that the data do not suggest."""
+
+    def solve(self, *, thorough: bool = True) -> None:
+        best: Outcome | None = None
+        for outcome in self._attempts():
+            if outcome is None:
+                continue
+            if outcome.converged:
+                if outcome.singular:
+                    check_unique(self.newton, outcome)
+                return
+            if best is None or not np.isfinite(best.miss):
+                best = outcome
+            if not thorough or (outcome.out_of_iterations and self.settings.max_iterations):
+                break
+        assert best is not None
+        raise self._explain(best)
+
+    def give_up(self, out_of_iterations: bool) -> MacrotoolError:
+        return self._explain(
+            Outcome(False, 0, self.reached, np.inf, False, None, out_of_iterations)
+        )
+
+    def _explain(self, outcome: Outcome) -> MacrotoolError:
+        if not np.isfinite(self.window.evaluate(outcome.point)[0]).all():
+            self._swept(self._carried())
+            if undefined := undefined_term(self.frame, self.row, self.block.variables):
+                return undefined
+        return no_solution(self.window, outcome, self.settings.iterations)
+
+    def _carried(self, *, prefer_data: bool = False) -> Floats:
+        """The previous period, filled in from the data, and 1 where neither has a value."""
+        variables = self.window.variables
+        first, second = (
+            self.frame.values[self.row - 1, variables],
+            self.frame.data[self.row, variables],
+        )
+        if prefer_data:
+            first, second = second, first
+        return np.nan_to_num(np.where(np.isnan(first), second, first), nan=1.0).reshape(1, -1)
+
+    def _swept(self, point: Floats) -> Floats:
+        """The point with its core computed from its feedback variables, where that works."""
+        forms, frame = self.frame.compiled.forms, self.frame
+        self.window.set(point)
+        for variable in self.block.core:
+            solution = forms.solutions[variable]
+            if solution is not None and not frame.is_held(self.row, variable):
+                value = evaluate(forms.graph, [solution], frame.leaves(self.row))[solution]
+                if np.isfinite(value):
+                    frame.values[self.row, variable] = value
+        return self.window.get()
+
+    def _attempts(self) -> Iterator[Outcome | None]:
+        newton = self.newton
+        carried, given = self._carried(), self._carried(prefer_data=True)
+        has_history = not np.isnan(self.frame.values[self.row - 1, self.window.variables]).any()
+        start = carried if has_history else self._swept(carried)
+        first = newton.solve(start)
+        if not first.converged and isinstance(error := self._explain(first), InputError):
+            raise error
+        yield first
+        if has_history and self.row > self.frame.compiled.max_lag:
+            yield self._from_last_period(carried)
+        yield newton.solve(self.reached)
+        if not np.array_equal(given, carried):
+            yield newton.solve(given)
+        yield newton.solve(start, patience=10)
+        yield newton.shrink_residuals(start)
+        random = np.random.default_rng(0)
+        small = start.size <= 500
+        for attempt, spread in enumerate(_SCATTER if small else _SCATTER[:3]):
+            self.scattered = spread > 0.1
+            noise = random.uniform(-1, 1, size=start.shape)
+            # Opposite pairs, so that both sides of a pole or a kink are tried.
+            noise = abs(noise) * (-1) ** attempt if start.size == 1 or attempt < 2 else noise
+            base = np.where(start == 0, 1.0 if spread > 0.1 else 0.0, start)
+            point = base * np.exp(spread * noise) + np.where(base == 0, spread * noise, 0)
+            yield newton.solve(point)
+            if small:
+                yield newton.solve(self._swept(point if attempt < 4 or attempt % 2 else -point))
+
+    def _from_last_period(self, carried: Floats) -> Outcome | None:
+        """Move inputs and lags gradually from the last period's, where the solution is known."""
+        frame, row = self.frame, self.row
+        rows = slice(row - frame.compiled.max_lag, row + 1)
+        earlier = slice(rows.start - 1, row)
+        arrays = [frame.values, frame.addfactors]
+        arrays += [frame.parameters] if len(frame.parameters) > 1 else []
+        goals = [array[rows].copy() for array in arrays]
+        starts = [np.where(np.isnan(a[earlier]), a[rows], a[earlier]) for a in arrays]
+
+        def move(share: float) -> float:
+            point = self.window.get()
+            for array, start, goal in zip(arrays, starts, goals, strict=True):
+                array[rows] = goal if share == 1 else start + share * (goal - start)
+            self.window.set(point)
+            return 0.0
+
+        return self.newton.follow(carried, move)

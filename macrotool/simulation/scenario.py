@@ -1,0 +1,145 @@
+"""Changing a frame as a scenario asks: shocks, and variables held at their data."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from macrotool.arrays import Floats
+from macrotool.compiler.compiled import SERIES
+from macrotool.data.grid import Notify
+from macrotool.data.parameters import ParameterNames
+from macrotool.data.periods import describe_periods, parse_range
+from macrotool.errors import InputError, Place
+from macrotool.simulation.formulas import (
+    find_input,
+    find_variable,
+    formula_values,
+    parse_formula,
+    plain_name,
+    reach,
+    split_names,
+    why_undefined,
+)
+from macrotool.simulation.frame import Frame
+from macrotool.simulation.inputs import Input
+
+_NAME = r"(?:`[^`]*`|[^`=@])+?"
+_VALUE = r"(?:`[^`]*`|[^`@])+"
+_SHOCK = rf"\s*(?P<name>{_NAME})\s*(?P<operator>[-+*]?=)(?P<value>{_VALUE})(?:@(?P<periods>.+))?"
+_OPERATIONS: dict[str, Callable[[Floats, Floats], Floats]] = {
+    "=": lambda _, new: new,
+    "+=": np.add,
+    "-=": np.subtract,
+    "*=": np.multiply,
+}
+
+
+def _rows(frame: Frame, periods: str | None, context: str, notify: Notify) -> slice:
+    """With no last period, the rows go on through the terminal ones: the change is permanent."""
+    first, final = frame.period(frame.first), frame.period(len(frame.values) - 1)
+    start, end = parse_range(periods or ":", first, final, context)
+    simulated = describe_periods([frame.period(row) for row in range(frame.first, frame.end)])
+    lowest, highest = frame.first - frame.compiled.max_lag, frame.end + frame.compiled.max_lead
+    if frame.row(end) < lowest or frame.row(start) >= highest:
+        raise InputError(f"{context}: this is outside the periods simulated, {simulated}")
+    if frame.row(start) < lowest or (end != final and frame.row(end) >= highest):
+        notify(f"{context} reaches outside {simulated}, where it has no effect")
+    return slice(max(frame.row(start), 0), min(frame.row(end) + 1, len(frame.values)))
+
+
+def hold_variables(frame: Frame, fixes: Sequence[str], notify: Notify) -> None:
+    """`fixes` are like `VAR @ P:Q`, or `A, B`."""
+    compiled = frame.compiled
+    for text in fixes:
+        context = f"--fix {text!r}"
+        found = re.fullmatch(rf"({_NAME})(?:@(.+))?", text)
+        if not found or not split_names(found[1]):
+            raise InputError(f"{context}: write a variable and its periods, as in 'C @ 1980:1982'")
+        rows = _rows(frame, found[2], context, notify)
+        rows = slice(max(rows.start, frame.first), min(rows.stop, frame.end))
+        if rows.start >= rows.stop:
+            raise InputError(f"{context}: this is outside the periods simulated")
+        for name in split_names(found[1]):
+            variable = find_variable(compiled, name, context)
+            if variable >= compiled.size:
+                raise InputError(f"{context}: {name} is an input, so it keeps its data anyway")
+            if frame.holds is None:
+                frame.holds = np.full(frame.addfactors.shape, np.nan)
+            frame.holds[rows, variable] = frame.values[rows, variable]
+            _require_values(frame, frame.holds[rows, variable], rows.start, f"{context}: {name}")
+
+
+def _require_values(frame: Frame, values: Floats, first: int, subject: str) -> None:
+    if lacking := [frame.period(first + step) for step in np.flatnonzero(np.isnan(values))]:
+        raise InputError(f"{subject} has no data in {describe_periods(lacking)}")
+
+
+class Shock:
+    """`G += 10 @ 1980:1982`, resolved against a frame."""
+
+    def __init__(self, frame: Frame, text: str, notify: Notify, option: str = "--shock") -> None:
+        self.context = context = f"{option} {text!r}"
+        found = re.fullmatch(_SHOCK, text, re.DOTALL)
+        if not found or not found["value"].strip() or found["name"].endswith("/"):
+            raise InputError(
+                f"{context}: write a name, one of = += -= *=, a value, and optionally periods,"
+                " as in 'G += 10 @ 1980:1982'"
+            )
+        compiled = frame.compiled
+        self.operation = _OPERATIONS[found["operator"]]
+        self.everywhere = found["periods"] is None
+        self.rows = _rows(frame, found["periods"], context, notify)
+        self.graph = compiled.model.graph.copy()
+        self.node = parse_formula(compiled, self.graph, found["value"].strip(), Place(option))
+        name = plain_name(found["name"])
+        self.subject: Input | int
+        if name in compiled.positions:
+            self.subject = Input(SERIES, compiled.positions[name])
+            return
+        parameters = ParameterNames([parameter.name for parameter in compiled.model.parameters])
+        if name in parameters.positions or parameters.is_bare(name):
+            try:
+                self.subject = parameters.positions[parameters.find(name)]
+            except LookupError as error:
+                raise InputError(f"{context}: {error.args[0]}") from None
+        else:
+            self.subject = find_input(compiled, found["name"], context)
+
+    def _amounts(self, frame: Frame) -> Floats:
+        """The right side in each of the rows, on the values as they stand before the run."""
+        lags, leads = reach(self.graph, [self.node])
+        start, stop = max(self.rows.start, lags), min(self.rows.stop, len(frame.values) - leads)
+        if start > self.rows.start or stop < min(self.rows.stop, frame.end):
+            raise InputError(f"{self.context}: the value has a longer lag or lead than the model")
+        amounts = np.full(self.rows.stop - start, np.nan)
+        amounts[: stop - start] = formula_values(frame, self.graph, self.node, slice(start, stop))
+        for step in np.flatnonzero(~np.isfinite(amounts[: max(0, frame.end - start)]))[:1]:
+            raise InputError(
+                f"{self.context}: {why_undefined(frame, self.graph, self.node, start + int(step))}"
+            )
+        return amounts
+
+    def apply(self, frame: Frame) -> None:
+        rows, amounts, subject = self.rows, self._amounts(frame), self.subject
+        if isinstance(subject, int):
+            values = np.broadcast_to(frame.parameters[:, subject], len(frame.values)).copy()
+            values[rows] = self.operation(values[rows], amounts)
+            constant = self.everywhere and (values[rows] == values[rows.start]).all()
+            frame.set_parameters({subject: float(values[rows.start]) if constant else values})
+            return
+        column = subject.column(frame)
+        column[rows] = self.operation(column[rows], amounts)
+        if subject.kind == SERIES and subject.variable < frame.compiled.size:
+            self._move_held(frame, subject.variable)
+
+    def _move_held(self, frame: Frame, variable: int) -> None:
+        """An endogenous value can be changed only where the model does not compute it."""
+        for row in range(max(self.rows.start, frame.first), min(self.rows.stop, frame.end)):
+            if frame.holds is None or not frame.is_held(row, variable):
+                name = frame.compiled.names[variable]
+                raise InputError(
+                    f"{self.context}: {name} is endogenous; shock add({name}),"
+                    " or hold it with --fix"
+                )
+            frame.holds[row, variable] = frame.values[row, variable]

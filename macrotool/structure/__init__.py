@@ -1,0 +1,1 @@
+"""Which equation determines which variable, and in what order."""
