@@ -14,6 +14,9 @@ from macrotool.version import VERSION
 if TYPE_CHECKING:
     from macrotool.api.analysis import Analysis as Analysis
     from macrotool.api.analysis import analyze as analyze
+    from macrotool.api.derived import Multipliers as Multipliers
+    from macrotool.api.derived import multipliers as multipliers
+    from macrotool.api.derived import residuals as residuals
     from macrotool.api.model import Model as Model
     from macrotool.api.model import load as load
     from macrotool.api.optimization import NotOptimalError as NotOptimalError
@@ -30,6 +33,7 @@ __version__ = VERSION
 
 _EXPORTS = {
     "api.analysis": ("Analysis", "analyze"),
+    "api.derived": ("Multipliers", "multipliers", "residuals"),
     "api.model": ("Model", "load"),
     "api.optimization": ("NotOptimalError", "Optimization", "optimize"),
     "api.results": ("Paths",),

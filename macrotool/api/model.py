@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 class Model(Immutable):
-    """Made by `load`. Each method is the function of the same name in `macrotool`."""
+    """Made by `load`. Its methods are the functions of the same names in `macrotool`."""
 
     path: Path
     _artifact: bytes

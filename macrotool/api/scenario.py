@@ -1,6 +1,6 @@
 """The options that all the solving jobs share, and the frames that they describe."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypedDict
 
 import numpy as np
@@ -26,20 +26,28 @@ class ReadingOptions(TypedDict, total=False):
     notify: Callable[[str], None] | None
 
 
-class ScenarioOptions(ReadingOptions, total=False):
+class DataOptions(ReadingOptions, total=False):
     """Each is the command-line option of the same name; `start` and `end` are --from and --to."""
 
     start: str | int | None
     end: str | int | None
     params: Any
+    extend: str | Sequence[str]
+
+
+class ScenarioOptions(DataOptions, total=False):
     addfactors: Any
     track: bool
     shocks: str | Sequence[str]
     fix: str | Sequence[str]
-    extend: str | Sequence[str]
 
 
-def read_options(options: ReadingOptions) -> ReadOptions:
+def check_keys(options: Mapping[str, object], allowed: type) -> None:
+    for key in options.keys() - allowed.__annotations__.keys():
+        raise TypeError(f"unexpected option {key}{suggestion(key, allowed.__annotations__)}")
+
+
+def read_options(options: Mapping[str, Any]) -> ReadOptions:
     choices = {
         "decimal": (".", ","),
         "frequency": tuple(FREQUENCIES),
@@ -56,10 +64,7 @@ def read_options(options: ReadingOptions) -> ReadOptions:
 
 class Scenario:
     def __init__(self, model: ModelSource, data: TableSource, options: ScenarioOptions) -> None:
-        for key in options.keys() - ScenarioOptions.__annotations__.keys():
-            raise TypeError(
-                f"unexpected option {key}{suggestion(key, ScenarioOptions.__annotations__)}"
-            )
+        check_keys(options, ScenarioOptions)
         self.options = options
         self.notes = Notes(options.get("notify"))
         self.model = as_model(model, self.notes)

@@ -1,11 +1,14 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
-from macrotool.api.analysis import analyze
+from macrotool.api.analysis import Analysis, analyze
 from macrotool.cli import console, options
 from macrotool.data.writer import file_bytes
 from macrotool.files import write_files
+from macrotool.report.explanation import explanation, explanation_text
+from macrotool.simulation.formulas import find_variable
 
 
 @click.command("analyze")
@@ -16,11 +19,17 @@ from macrotool.files import write_files
     default="minimum",
     help="How to choose the feedback variables.",
 )
+@click.option("--explain", metavar="VAR", help="Show its equation, what it uses and what uses it.")
 @options.output
 @options.plot
 @options.json
 def command(
-    model: str | None, feedback: str, output: Path | None, plot: Path | None, as_json: bool
+    model: str | None,
+    feedback: str,
+    explain: str | None,
+    output: Path | None,
+    plot: Path | None,
+    as_json: bool,
 ) -> None:
     """Show a model's block structure.
 
@@ -36,10 +45,20 @@ def command(
         files[plot] = incidence_plot(analysis._compiled, analysis._ordering, plot.suffix)
     if output:
         files[output] = file_bytes(output, ["variable", "part", "block", "level"], analysis.rows())
+    facts = _explain(analysis, explain) if explain else None
     write_files(files)
-    if as_json:
-        console.print_json(analysis.summary())
+    if facts and not as_json:
+        click.echo(explanation_text(facts, console.width()))
+    elif as_json:
+        console.print_json(facts or analysis.summary())
     else:
         from macrotool.report.structure import structure_text
 
         click.echo(structure_text(analysis._compiled, analysis._ordering, console.width()))
+
+
+def _explain(analysis: Analysis, name: str) -> dict[str, Any]:
+    compiled = analysis._compiled
+    variable = find_variable(compiled, name, "--explain")
+    parts = {row[0]: row[1:] for row in analysis.rows()}
+    return explanation(compiled, variable, parts.get(compiled.names[variable]))

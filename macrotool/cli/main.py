@@ -19,7 +19,11 @@ _COMMANDS = {
     "analyze": "analyze",
     "simulate": "simulate",
     "optimize": "optimize",
+    "residuals": "residuals",
+    "multipliers": "multipliers",
+    "compare": "compare",
     "compile": "compile",
+    "import": "importing",
     "example": "example",
 }
 _INTERRUPTED, _PIPE_CLOSED = 130, 141

@@ -3,6 +3,7 @@
 from macrotool.compiler import artifact
 from macrotool.compiler.compiled import Forms, by_variable
 from macrotool.language.builder import build_model
+from macrotool.language.imported import Imported
 from macrotool.language.model import Model
 from macrotool.language.parser import parse_model
 from macrotool.language.source import Source
@@ -19,3 +20,8 @@ def compile_model(model: Model) -> bytes:
 
 def compile_source(source: Source) -> bytes:
     return compile_model(build_model(source, parse_model(source)))
+
+
+def compile_imported(imported: Imported) -> bytes:
+    model = build_model(imported.source, imported.statements)
+    return compile_model(model._replace(data=imported.data, notes=imported.notes))

@@ -1,12 +1,13 @@
 """From the syntax of an expression to a node of the graph."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping
 from functools import reduce
 from itertools import product
 
 from macrotool import limits
 from macrotool.algebra.graph import FUNCTIONS, Graph
-from macrotool.errors import counted, suggestion
+from macrotool.errors import InputError, counted, suggestion
 from macrotool.language import syntax
 from macrotool.language.source import Source, Span
 
@@ -80,8 +81,7 @@ class Lowering:
     def lower(self, expression: syntax.Expression, bindings: Bindings, shift: int = 0) -> int:
         self._work += 1
         if self._work > limits.TERMS:
-            message = f"the model expands to more than the limit of {limits.TERMS:,} terms"
-            raise self.source.error(message, expression.span)
+            raise self._too_many_terms(expression.span)
         if isinstance(expression, syntax.Name):
             return self._reference(expression, bindings, shift)
         if isinstance(expression, syntax.Number):
@@ -152,6 +152,8 @@ class Lowering:
         callee, arguments = call.callee, call.arguments
         name = callee.text
         offset = syntax.whole_number(arguments[0]) if len(arguments) == 1 else None
+        if call.is_function:
+            return self._function(call, bindings, shift)
         plain = not (callee.quoted or callee.indices or name in self.hidden_functions)
         if plain and name in BUILT_IN:
             written = self.source.text[slice(*arguments[0].span)]
@@ -212,7 +214,7 @@ class Lowering:
         if name in ("lag", "lead"):
             return lagged(length if name == "lag" else -length)
         if name in ("movavg", "movsum"):
-            total = self._total([lagged(periods) for periods in range(length)])
+            total = self._total(map(lagged, range(length)), length, call.span)
             return total if name == "movsum" else graph.node("/", total, graph.number(length))
         if name == "diff":
             return graph.node("-", lagged(0), lagged(length))
@@ -221,8 +223,18 @@ class Lowering:
             return self._apply("log", call.span, ratio)
         return graph.node("*", graph.number(100), graph.node("-", ratio, graph.number(1)))
 
-    def _total(self, terms: list[int]) -> int:
-        return reduce(lambda a, b: self.graph.node("+", a, b), terms)
+    def _too_many_terms(self, span: Span) -> InputError:
+        return self.source.error(
+            f"the model expands to more than the limit of {limits.TERMS:,} terms", span
+        )
+
+    def _total(self, terms: Iterator[int], count: int, span: Span) -> int:
+        """The first term shows what all will cost, so that a refusal is quick."""
+        before = self._work
+        first = next(terms)
+        if before + count * (self._work - before) > limits.TERMS:
+            raise self._too_many_terms(span)
+        return reduce(lambda a, b: self.graph.node("+", a, b), terms, first)
 
     def _input(self, call: syntax.Call, bindings: Bindings, shift: int) -> int:
         name, graph = call.callee.text, self.graph
@@ -247,9 +259,8 @@ class Lowering:
         }
         if len(ranges) != len(binders):
             raise self.source.error("a sum is written sum(c in country, y[c])", call.span)
-        return self._total(
-            [
-                self.lower(body, {**bindings, **dict(zip(ranges, members, strict=True))}, shift)
-                for members in product(*ranges.values())
-            ]
+        terms = (
+            self.lower(body, {**bindings, **dict(zip(ranges, members, strict=True))}, shift)
+            for members in product(*ranges.values())
         )
+        return self._total(terms, math.prod(map(len, ranges.values())), call.span)

@@ -49,7 +49,8 @@ class _Rules(ExpressionRules):
         return parts[1:]
 
     def parameter(self, parts: list[Any]) -> syntax.Declaration:
-        name, description, value, late_description = parts
+        name, description = parts[:2]
+        value, late_description = parts[2:] or (None, None)
         return syntax.Declaration("parameter", name, _text(description or late_description), value)
 
     def variables(self, parts: list[Any]) -> list[syntax.Declaration]:

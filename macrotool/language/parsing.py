@@ -53,14 +53,20 @@ class ExpressionRules(Transformer[Token, Any]):
     def number(self, parts: list[Token]) -> syntax.Number:
         return syntax.Number(span_of(parts[0]), float(parts[0]))
 
+    def operator(self, token: Token) -> str:
+        """As `.mdl` spells it."""
+        return str(token)
+
     def chain(self, parts: list[Any]) -> syntax.Chain:
-        return syntax.extend(parts[0], str(parts[1]), parts[2])
+        return syntax.extend(parts[0], self.operator(parts[1]), parts[2])
 
     def binary(self, parts: list[Any]) -> syntax.Chain:
-        return syntax.join(parts[0], str(parts[1]), parts[2])
+        return syntax.join(parts[0], self.operator(parts[1]), parts[2])
 
     def prefix(self, parts: list[Any]) -> syntax.Prefix:
-        return syntax.Prefix((parts[0].start_pos, parts[1].span[1]), str(parts[0]), parts[1])
+        return syntax.Prefix(
+            (parts[0].start_pos, parts[1].span[1]), self.operator(parts[0]), parts[1]
+        )
 
     def group(self, parts: list[Any]) -> Any:
         parts[1].span = (parts[0].start_pos, parts[2].start_pos + 1)
@@ -83,10 +89,13 @@ def check_expression(source: Source, expression: syntax.Expression) -> None:
         pending.extend((child, depth + 1) for child in syntax.children(current))
 
 
-def syntax_error(source: Source, error: UnexpectedCharacters | UnexpectedToken) -> InputError:
+def syntax_error(
+    source: Source, error: UnexpectedCharacters | UnexpectedToken, *, semicolons: bool = True
+) -> InputError:
     if isinstance(error, UnexpectedCharacters):
         return _character_error(source, error.pos_in_stream or 0)
     token, expected = error.token, error.accepts or error.expected
+    expected = set(expected) - (set() if semicolons else {"SEMICOLON"})
     start, end = span_of(token)
     at_end = token.type == "$END"
     if at_end:
@@ -131,7 +140,7 @@ def _hint(source: Source, token: Token, expected: set[str]) -> str:
     if "NUMBER" in expected:
         return "; expected a number, a name or ("
     if token.type in ("NAME", "NUMBER") and "TIMES" in expected:
-        return "; an operator or a ; is missing before it"
+        return f"; an operator{' or a ;' * ('SEMICOLON' in expected)} is missing before it"
     for terminal, text in (("CLOSE", ")"), ("EQUAL", "="), ("SEMICOLON", ";"), ("NAME", "a name")):
         if terminal in expected:
             return f"; expected {text}"

@@ -31,6 +31,8 @@ class Call:
     span: Span
     callee: Name
     arguments: list["Expression"]
+    is_function: bool = False
+    """Set by an importer, which knows."""
 
 
 @dataclass(slots=True)

@@ -309,7 +309,7 @@ class Problem:
         return np.repeat(sizes, frame.count)
 
     def start(self) -> Point:
-        """The data, moved inside the bounds, or a point nearby if the objective has no value there."""
+        """The data, moved inside the bounds; or a point nearby, if the objective has no value."""
         program = self.program
         lower, upper = program.lower, program.upper
         z = np.clip(0 * self.response.origin, lower, upper)

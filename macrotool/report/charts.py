@@ -9,12 +9,13 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from macrotool.arrays import Floats
 from macrotool.data.grid import Notify
-from macrotool.data.periods import Period
+from macrotool.data.periods import Period, explicit_period
 from macrotool.data.table import Table
 from macrotool.report.figures import BLUE, GREY, ORANGE, figure, image_bytes, shortened
 from macrotool.simulation.frame import Frame
 
 if TYPE_CHECKING:
+    from macrotool.api.derived import Multipliers
     from macrotool.api.optimization import Optimization
 
 _MOST_PANELS = 40
@@ -148,3 +149,25 @@ def policy_plot(result: "Optimization", suffix: str, notify: Notify) -> bytes:
     return panels_plot(
         "Optimal policy against the baseline", result._table.start, panels, suffix, notify
     )
+
+
+def multipliers_plot(result: "Multipliers", suffix: str, notify: Notify) -> bytes:
+    """The effects over time of a unit in the first period."""
+    outcomes, inputs = (
+        [label.rpartition("@") for label in labels] for labels in (result.outcomes, result.inputs)
+    )
+    first = inputs[0][2]
+    count = sum(period == first for _, _, period in outcomes)
+    panels = [
+        Panel(
+            f"{outcomes[row][0]} by {name}",
+            "",
+            [Line("effect", "main", result.values[row::count, column])],
+        )
+        for row in range(count)
+        for column, (name, _, period) in enumerate(inputs)
+        if period == first
+    ]
+    start = explicit_period(first)
+    assert start is not None
+    return panels_plot(f"Effects of one unit in {first} only", start, panels, suffix, notify)

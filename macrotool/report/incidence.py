@@ -71,6 +71,7 @@ def incidence_plot(compiled: CompiledModel, ordering: Ordering, suffix: str) -> 
                         fill=False,
                         linewidth=0.9,
                         edgecolor="#222222",
+                        zorder=3,
                     )
                 )
             start += length

@@ -3,8 +3,9 @@
 import math
 import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+from macrotool.data.grid import Cell
 from macrotool.data.table import Table
 from macrotool.errors import printable
 
@@ -41,6 +42,11 @@ def aligned(rows: Sequence[Sequence[str]], width: int) -> str:
         return _GAP.join([row[0] + padding[0], *rest]).rstrip()
 
     return "\n\n".join("\n".join(line(row, group) for row in cells) for group in groups)
+
+
+def cells_table(header: Sequence[str], rows: Iterable[Sequence[Cell]], width: int) -> str:
+    texts = ([cell if isinstance(cell, str) else number(cell) for cell in row] for row in rows)
+    return aligned([header, *texts], width)
 
 
 def paths_table(table: Table, width: int) -> str:

@@ -12,7 +12,7 @@ from macrotool.simulation.window import LinearSolve, SingularError, Window
 
 Factorize = Callable[[Window, Floats], LinearSolve]
 
-_HALVINGS = 30
+_FRACTIONS = (*(0.5**k for k in range(8)), *(0.2**k for k in range(4, 30)))
 _ROUNDING = 4e-15
 
 
@@ -47,6 +47,40 @@ def misses(residuals: Floats, magnitudes: Floats) -> Floats:
 
 def _length(vector: Floats) -> float:
     return float(np.sqrt(np.square(vector).sum()))
+
+
+class _Trial(NamedTuple):
+    x: Floats
+    residuals: Floats
+    magnitudes: Floats
+    miss: float
+
+
+def _peaks(a: Floats, b: Floats) -> Floats:
+    peaks: Floats = np.maximum(abs(a), abs(b)).max(axis=0)
+    return peaks + _floor(peaks[None])
+
+
+def _improves(
+    here: _Trial, trial: _Trial, step: Floats, fraction: float, solve: LinearSolve | None
+) -> bool:
+    """Whether the scaled residuals shrink, or else the correction that they call for."""
+    wanted = 1 - 0.01 * fraction
+    weights = _peaks(here.magnitudes, trial.magnitudes)
+    if _length(trial.residuals / weights) < wanted * _length(here.residuals / weights):
+        return True
+    scale = _peaks(here.x, here.x - step)
+    return solve is not None and _length(solve(trial.residuals) / scale) < wanted * _length(
+        step / scale
+    )
+
+
+def _is_determined(trial: _Trial, solve: LinearSolve) -> bool:
+    """False where rounding alone would move the point far, as when it has run off to infinity."""
+    return bool(
+        abs(solve(1e-16 * trial.magnitudes)).max()
+        <= 1e-5 * max(abs(trial.x).max(), 1.0, 1e-9 * trial.magnitudes.max())
+    )
 
 
 class Newton:
@@ -91,50 +125,52 @@ class Newton:
         self.window.set(outcome.point)
         return outcome
 
-    def _iterate(self, x: Floats, patience: int, limit: int, target: Floats | float) -> Outcome:
-        residuals, magnitudes = self.window.evaluate(x)
-        residuals -= target
-        best = Outcome(False, 0, x, float(misses(residuals, magnitudes).max()))
-        if not np.isfinite(best.miss):
+    def _iterate(self, start: Floats, patience: int, limit: int, target: Floats | float) -> Outcome:
+        initial = self.window.evaluate(start)[1]
+        # At a repeated root at zero, as in y^3 = 0, residual and terms vanish together.
+        least_terms = 1e-14 * np.minimum(np.nan_to_num(initial), 1.0)
+        vanished = 1e-12 * np.minimum(abs(start), 1.0)
+
+        def at(x: Floats) -> _Trial:
+            residuals, magnitudes = self.window.evaluate(x)
+            residuals -= target
+            return _Trial(
+                x, residuals, magnitudes, float(misses(residuals, magnitudes + least_terms).max())
+            )
+
+        here = at(start)
+        best = Outcome(False, 0, start, here.miss)
+        if not np.isfinite(here.miss):
             return best
-        tolerance = self.settings.tolerance
-        crawling = 0
+        tolerance, crawling = self.settings.tolerance, 0
         for iteration in range(1, limit + 1):
-            solve, singular = self._linearise(x)
-            step = solve(residuals)
-            scale = np.maximum(abs(x), abs(x - step)).max(axis=0)
-            scale += _floor(scale[None])
-            length = _length(step / scale)
-            blocked = None
-            for halvings in range(_HALVINGS):
-                fraction = 0.5**halvings
-                trial = x - fraction * step
-                new_residuals, new_magnitudes = self.window.evaluate(trial)
-                new_residuals -= target
-                miss = float(misses(new_residuals, new_magnitudes).max())
-                if not np.isfinite(miss):
-                    blocked = trial if blocked is None else blocked
+            solve, singular = self._linearise(here.x)
+            step = solve(here.residuals)
+            best = best._replace(iterations=iteration, singular=singular, blocked=None)
+            for fraction in _FRACTIONS:
+                trial = at(here.x - fraction * step)
+                if not np.isfinite(trial.miss):
+                    best = best._replace(blocked=trial.x)
                     continue
-                correction = solve(new_residuals)
-                error = float((abs(correction) / (abs(trial) + _floor(abs(trial)))).max())
-                if miss <= tolerance and (error <= tolerance or miss <= _ROUNDING):
-                    return Outcome(True, iteration, trial, miss, singular)
-                weights = np.maximum(magnitudes, new_magnitudes).max(axis=0)
-                weights += _floor(weights[None])
-                wanted = 1 - 0.01 * fraction
-                if _length(new_residuals / weights) < wanted * _length(residuals / weights):
-                    break
-                if not singular and _length(correction / scale) < wanted * length:
+                if trial.miss <= tolerance:
+                    size = abs(trial.x) + _floor(abs(trial.x))
+                    error = abs(solve(trial.residuals))
+                    exact = misses(trial.residuals, trial.magnitudes).max() <= _ROUNDING
+                    if exact or (error <= np.maximum(tolerance * size, vanished)).all():
+                        trusted = singular or _is_determined(trial, solve)
+                        return Outcome(
+                            trusted, iteration, trial.x, trial.miss, singular or not trusted
+                        )
+                if _improves(here, trial, step, fraction, None if singular else solve):
                     break
                 if patience > 0:
                     patience -= 1
                     break
             else:
-                return best._replace(iterations=iteration, singular=singular, blocked=blocked)
-            x, residuals, magnitudes = trial, new_residuals, new_magnitudes
-            if miss <= best.miss or iteration == 1:
-                best = Outcome(False, iteration, x, miss)
-            best = best._replace(iterations=iteration, singular=singular, blocked=blocked)
+                return best
+            here = trial
+            if here.miss <= best.miss or iteration == 1:
+                best = best._replace(point=here.x, miss=here.miss)
             crawling = crawling + 1 if fraction < 1e-3 else 0
             if crawling == 4:
                 return best
@@ -155,8 +191,10 @@ class Newton:
                     return outcome
                 if outcome.converged:
                     trend = (outcome.point - x) / (share - reached)
-                    reached, stride, x = share, 1.5 * stride, outcome.point
-                elif (stride := (share - reached) / 2) < 1e-3:
+                    reached, stride, x = share, 2 * stride, outcome.point
+                elif not reached and stride > 1e-9:
+                    stride /= 8  # Any first step, however short, shows the trend.
+                elif (stride := (share - reached) / 2) < 1e-3 * reached + 1e-9:
                     break
         finally:
             move(1.0)

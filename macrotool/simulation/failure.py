@@ -58,7 +58,10 @@ def check_unique(newton: Newton, outcome: Outcome) -> None:
     direction *= 1e-2 / abs(direction / scale).max()
     for sign in (1, -1):
         other = newton.solve(point + sign * direction)
-        if other.converged and abs((other.point - point) / scale).max() > 1e-4:
+        if (
+            other.miss <= newton.settings.tolerance
+            and abs((other.point - point) / scale).max() > 1e-4
+        ):
             raise singular_error(window, point, "no unique solution")
     window.set(point)
 

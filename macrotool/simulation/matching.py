@@ -46,7 +46,9 @@ class Matching:
     def _multipliers(self) -> Floats:
         linear = self.linearisation
         linear.refresh()
-        parts = [linear.tangents(*batch)[:, *self.cells] for batch in linear.batches()]
+        parts = [
+            linear.tangents(*batch)[:, self.cells[0], self.cells[1]] for batch in linear.batches()
+        ]
         result: Floats = (np.vstack(parts) / self.scales).T
         return result
 

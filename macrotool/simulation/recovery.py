@@ -68,7 +68,8 @@ class Recovery:
         )
         if prefer_data:
             first, second = second, first
-        return np.nan_to_num(np.where(np.isnan(first), second, first), nan=1.0).reshape(1, -1)
+        point: Floats = np.nan_to_num(np.where(np.isnan(first), second, first), nan=1.0)
+        return point[None]
 
     def _swept(self, point: Floats) -> Floats:
         """The point with its core computed from its feedback variables, where that works."""

@@ -1,0 +1,97 @@
+"""`residuals` and `multipliers`."""
+
+from collections.abc import Sequence
+from typing import Any, Unpack, cast
+
+import numpy as np
+
+from macrotool import limits
+from macrotool.api.model import ModelSource
+from macrotool.api.results import Immutable, Paths, import_pandas
+from macrotool.api.scenario import DataOptions, Scenario, ScenarioOptions, check_keys
+from macrotool.api.tables import TableSource
+from macrotool.arrays import Floats, frozen
+from macrotool.data.table import Table
+from macrotool.errors import InputError
+from macrotool.simulation.formulas import find_input, find_variable, name_list
+from macrotool.simulation.linear import Linearisation
+from macrotool.simulation.settings import checked_settings
+from macrotool.simulation.simulator import Simulator
+from macrotool.simulation.tracking import track
+
+
+def residuals(
+    model: ModelSource, data: TableSource = None, **options: Unpack[DataOptions]
+) -> Paths:
+    """The add-factors with which the model reproduces the data, by each equation's variable."""
+    check_keys(options, DataOptions)
+    scenario = Scenario(model, data, cast(ScenarioOptions, options))
+    start, end = scenario.choose_range("residuals")
+    frame = scenario.unsolved(start, end)
+    track(frame)
+    return Paths(Table(start, scenario.model.endogenous, frame.addfactors[frame.span]))
+
+
+class Multipliers(Immutable):
+    """Exact derivatives. Labels are like `GDP@1980`, period by period."""
+
+    outcomes: tuple[str, ...]
+    inputs: tuple[str, ...]
+    values: Floats
+    """One row an outcome and one column an input."""
+    notes: tuple[str, ...]
+
+    def to_pandas(self) -> Any:
+        pandas = import_pandas()
+        return pandas.DataFrame(
+            self.values.copy(), pandas.Index(self.outcomes, name="target"), self.inputs
+        )
+
+
+def multipliers(
+    model: ModelSource,
+    data: TableSource = None,
+    *,
+    variables: str | Sequence[str] | None = None,
+    using: str | Sequence[str] | None = None,
+    method: str = "auto",
+    tol: float | None = None,
+    max_iter: int | None = None,
+    **options: Unpack[ScenarioOptions],
+) -> Multipliers:
+    """The change in each of `variables` for a unit of each input in `using`, in one period only.
+
+    By default: all endogenous variables, and the instruments, or all inputs if there are none.
+    """
+    settings = checked_settings(method, tol, max_iter)
+    scenario = Scenario(model, data, options)
+    compiled, loaded = scenario.compiled, scenario.model
+    outcomes = [
+        find_variable(compiled, name, "--vars")
+        for name in name_list(compiled, variables or loaded.endogenous)
+    ]
+    names = name_list(compiled, using or loaded.instruments or loaded.exogenous)
+    inputs = list(dict.fromkeys(find_input(compiled, name, "--using") for name in names))
+    if not inputs or not outcomes or max(outcomes) >= compiled.size:
+        raise InputError(
+            "multipliers need endogenous variables in --vars, and inputs or add(VAR) in --using"
+        )
+    frame = scenario.shocked(scenario.baseline(*scenario.choose_range()))
+    if len(outcomes) * len(inputs) * frame.count**2 > limits.CELLS // 4:
+        raise InputError(
+            f"these are more than the limit of {limits.CELLS // 4:,} multipliers; narrow --vars,"
+            " --using or the periods"
+        )
+    simulator = Simulator(frame, settings)
+    simulator.solve()
+    linear = Linearisation(frame, inputs)
+    linear.refresh()
+    effects = np.vstack([linear.tangents(*batch)[:, :, outcomes] for batch in linear.batches()])
+    by_period = effects.reshape(len(inputs), frame.count, -1).transpose(2, 1, 0)
+    periods = [frame.period(row) for row in range(frame.first, frame.end)]
+    return Multipliers(
+        outcomes=tuple(f"{compiled.names[v]}@{period}" for period in periods for v in outcomes),
+        inputs=tuple(f"{item.name(compiled)}@{period}" for period in periods for item in inputs),
+        values=frozen(by_period.reshape(len(by_period), -1)),
+        notes=scenario.notes.all(),
+    )

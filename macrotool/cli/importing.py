@@ -1,0 +1,42 @@
+from pathlib import Path
+
+import click
+
+from macrotool.api.loading import import_file
+from macrotool.cli import console, options
+from macrotool.compiler.pipeline import compile_imported
+from macrotool.data.writer import file_bytes, table_rows
+from macrotool.errors import InputError, listing
+from macrotool.files import write_files
+from macrotool.language.syntax import Comment
+from macrotool.language.writer import model_text
+
+
+@click.command("import")
+@click.argument("file", type=click.Path(readable=False, path_type=Path))
+@options.file_to_write("-o", "--output", kinds=(".mdl",), help="Default: NAME.mdl in this folder.")
+@click.option("--force", is_flag=True, help="Overwrite existing files.")
+def command(file: Path, output: Path | None, force: bool) -> None:
+    """Translate a Dynare or bimets file to .mdl, with a .csv if it holds data.
+
+    \b
+    Example:
+      macrotool import klein.txt -o klein.mdl
+    """
+    imported = import_file(file)
+    compile_imported(imported)  # A fault is best shown in the file that the user knows.
+    output = output or Path(f"{file.stem}.mdl")
+    text = model_text([Comment(f"Imported from {file.name}."), *imported.statements])
+    files = {output: text.encode()}
+    if imported.data is not None:
+        path = output.with_suffix(".csv")
+        files[path] = file_bytes(path, ["period", *imported.data.names], table_rows(imported.data))
+    if output.resolve() == file.resolve():
+        raise InputError(f"this would overwrite {file} itself; name another file with -o")
+    existing = [str(path) for path in files if path.exists()]
+    if existing and not force:
+        raise InputError(f"this would overwrite {listing(existing)}; --force allows it")
+    write_files(files)
+    for note in imported.notes:
+        console.tell(note)
+    console.tell(f"wrote {listing(list(map(str, files)))}")

@@ -1,0 +1,40 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from macrotool.api.derived import residuals
+from macrotool.cli import console, options
+
+
+@click.command("residuals")
+@options.model
+@options.data
+@options.output
+@options.plot
+@options.json
+@options.reading
+def command(
+    model: str | None, output: Path | None, plot: Path | None, as_json: bool, **settings: Any
+) -> None:
+    """Write the add-factors with which the model reproduces the data.
+
+    \b
+    Example:
+      macrotool residuals sandy.mdl --data history.csv -o addfactors.csv
+    """
+    result = residuals(console.open_model(model), notify=console.tell, **settings)
+    largest = dict(zip(result.names, abs(result.values).max(axis=0).tolist(), strict=True))
+    files = {}
+    if plot:
+        from macrotool.report.charts import Line, Panel, panels_plot
+
+        names = sorted(largest, key=lambda name: -largest[name])
+        panels = [Panel(name, "", [Line("add-factor", "main", result[name])]) for name in names]
+        files[plot] = panels_plot(
+            "Add-factors, the largest first", result._table.start, panels, plot.suffix, console.tell
+        )
+    summary = {"from": result.periods[0], "to": result.periods[-1], "largest": largest}
+    console.deliver_paths(
+        result, output=output, summary=(lambda: summary) if as_json else None, files=files
+    )

@@ -1,0 +1,180 @@
+"""A bimets file as a list of groups: each is one IDENTITY> or BEHAVIORAL> with what follows it."""
+
+import re
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, NamedTuple
+
+from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
+
+from macrotool.errors import InputError
+from macrotool.language import syntax
+from macrotool.language.parsing import (
+    ExpressionRules,
+    check_expression,
+    load_grammar,
+    span_of,
+    syntax_error,
+)
+from macrotool.language.source import Source, Span
+
+_COMMENT = re.compile(r"(?im)^[^\S\n]*(?:\$|COMMENT[^\S\n]*>)(.*)$")
+_KEYWORD_LINE = re.compile(
+    r"(?m)\n(?=[^\S\n]*(?:END[^\S\n]*$|(?i:IDENTITY|BEHAVIORAL|EQUATION|EQ|IF|COEFF|ERROR|RESTRICT|PDL|IV|STORE)[^\S\n]*>))"
+)
+_OPERATORS = {
+    ".GT.": ">",
+    ".GE.": ">=",
+    ".LT.": "<",
+    ".LE.": "<=",
+    ".EQ.": "==",
+    ".NE.": "!=",
+    "&": "and",
+    "&&": "and",
+    "|": "or",
+    "||": "or",
+    "**": "^",
+}
+
+
+@dataclass
+class Group:
+    name: syntax.Name
+    behavioural: bool
+    comments: list[str] = field(default_factory=list)
+    left: syntax.Expression | None = None
+    right: syntax.Expression | None = None
+    condition: syntax.Expression | None = None
+    coefficients: list[syntax.Name] = field(default_factory=list)
+    error_order: int = 0
+    distributed_lags: list[tuple[syntax.Name, int]] = field(default_factory=list)
+
+
+class Document(NamedTuple):
+    groups: list[Group]
+    closing_comments: list[str]
+
+
+class _Clause(NamedTuple):
+    kind: str
+    span: Span
+    parts: list[Any]
+
+
+def _squeezed(token: Token) -> str:
+    return "".join(token.split())
+
+
+def _word(token: Token) -> syntax.Name:
+    return syntax.Name(span_of(token), _squeezed(token))
+
+
+class _Rules(ExpressionRules):
+    def operator(self, token: Token) -> str:
+        text = _squeezed(token).upper()
+        return _OPERATORS.get(text, text)
+
+    def number(self, parts: list[Token]) -> syntax.Number:
+        return syntax.Number(span_of(parts[0]), float(_squeezed(parts[0])))
+
+    def name(self, parts: list[Token]) -> syntax.Name:
+        return _word(parts[0])
+
+    def start(self, parts: list[_Clause]) -> list[_Clause]:
+        return parts
+
+    def __default__(self, rule: str, parts: list[Any], meta: object) -> Any:
+        if rule.startswith("_"):
+            return super().__default__(rule, parts, meta)  # type: ignore[no-untyped-call]
+        last = next(part for part in reversed(parts) if part is not None)
+        end = span_of(last)[1] if isinstance(last, Token) else last.span[1]
+        return _Clause(str(rule), (span_of(parts[0])[0], end), parts[1:])
+
+
+@cache
+def _parser() -> Lark:
+    return load_grammar("bimets", _Rules())
+
+
+def _clauses(source: Source) -> list[_Clause]:
+    text = _COMMENT.sub(lambda found: " " * len(found[0]), source.text)
+    if stray := re.search(r"[;#$]", text):
+        message = (
+            f"bimets has no {stray[0]} here: a statement needs no end mark,"
+            " and a comment is a whole line starting with $"
+        )
+        raise source.error(message, stray.span())
+    if not re.search(r"\n\s*END\s*\Z", text):
+        end = len(text.rstrip())
+        raise source.error("a bimets model must end with a line that says END", (end, end + 1))
+    text = _KEYWORD_LINE.sub(";", text)
+    try:
+        clauses: Any = _parser().parse(text)
+        return list(clauses)
+    except (UnexpectedCharacters, UnexpectedToken) as error:
+        raise _syntax_error(source, text, error) from None
+
+
+def _syntax_error(
+    source: Source, text: str, error: UnexpectedCharacters | UnexpectedToken
+) -> InputError:
+    position = error.pos_in_stream or 0
+    if text[position : position + 1] == ";":
+        end = len(text[:position].rstrip())
+        return source.error("this statement is not complete", (end, end + 1))
+    return syntax_error(source, error, semicolons=False)
+
+
+def parse_bimets(source: Source) -> Document:
+    comments = [(found.start(), found[1].rstrip()) for found in _COMMENT.finditer(source.text)][
+        ::-1
+    ]
+    groups: list[Group] = []
+    for clause in _clauses(source):
+        if clause.kind in ("identity", "behavioural"):
+            groups.append(Group(_word(clause.parts[0]), clause.kind == "behavioural"))
+        elif not groups:
+            raise source.error("IDENTITY> or BEHAVIORAL> must come before this", clause.span)
+        end = (
+            clause.span[0] + len(source.text[slice(*clause.span)].partition("\n")[0])
+            if clause.kind == "other"
+            else clause.span[1]
+        )
+        while comments and comments[-1][0] < end:
+            groups[-1].comments.append(comments.pop()[1])
+        _add_clause(source, groups[-1], clause)
+    for group in groups:
+        if group.left is None:
+            raise source.error(f"{group.name.text} has no EQ>", group.name.span)
+    return Document(groups, [text for _, text in reversed(comments)])
+
+
+def _add_clause(source: Source, group: Group, clause: _Clause) -> None:
+    kind, span, parts = clause
+    written = _COMMENT.sub("", source.text[slice(*span)])
+    if kind in ("equation", "condition"):
+        if (group.left if kind == "equation" else group.condition) is not None:
+            keyword = "EQ>" if kind == "equation" else "IF>"
+            raise source.error(
+                f"{group.name.text} has a second {keyword}; start another IDENTITY> for it", span
+            )
+        for expression in parts:
+            check_expression(source, expression)
+    if kind in ("coefficients", "error", "pdl") and not group.behavioural:
+        raise source.error("this belongs to a BEHAVIORAL> equation, not to an IDENTITY>", span)
+    match kind:
+        case "equation":
+            group.left, group.right = parts
+        case "condition":
+            group.condition = parts[0]
+        case "coefficients":
+            group.coefficients += map(_word, parts)
+        case "error":
+            group.error_order = int(parts[0])
+        case "pdl":
+            group.distributed_lags.append((_word(parts[0]), int(parts[2])))
+    # These concern estimation only, so the translation keeps them as comments.
+    if kind == "behavioural" and parts[1]:
+        group.comments.append(" ".join(parts[1].split()))
+    elif kind in ("error", "pdl", "other"):
+        group.comments += [line.strip() for line in written.split("\n") if line.strip()]

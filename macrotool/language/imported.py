@@ -1,0 +1,39 @@
+"""What an importer gives, and helpers for building its syntax."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from macrotool.data.table import Table
+from macrotool.language import syntax
+from macrotool.language.lowering import BUILT_IN
+from macrotool.language.source import Source, Span
+
+
+class Imported(NamedTuple):
+    source: Source
+    statements: list[syntax.Statement]
+    notes: Sequence[str] = ()
+    data: Table | None = None
+
+
+def name(span: Span, text: str) -> syntax.Name:
+    """A variable or parameter, which must not be taken for a function or keyword of ours."""
+    return syntax.Name(span, text, (), text in BUILT_IN or text in ("and", "or", "not"))
+
+
+def integer(span: Span, value: int) -> syntax.Expression:
+    number = syntax.Number(span, float(abs(value)))
+    return syntax.Prefix(span, "-", number) if value < 0 else number
+
+
+def shifted(variable: syntax.Name, offset: int, span: Span | None = None) -> syntax.Expression:
+    if not offset:
+        return variable
+    signed = syntax.Prefix(
+        variable.span, "-" if offset < 0 else "+", syntax.Number(variable.span, float(abs(offset)))
+    )
+    return syntax.Call(span or variable.span, variable, [signed])
+
+
+def function(span: Span, text: str, *arguments: syntax.Expression) -> syntax.Call:
+    return syntax.Call(span, syntax.Name(span, text), list(arguments), True)

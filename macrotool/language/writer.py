@@ -1,0 +1,151 @@
+"""A syntax tree as `.mdl` text that reads back to the same numbers."""
+
+import re
+from collections.abc import Sequence
+from itertools import groupby
+
+from macrotool.errors import printable
+from macrotool.language import syntax
+from macrotool.language.parsing import deep_recursion
+from macrotool.language.syntax import PRECEDENCE, Expression
+
+_WIDTH = 100
+_ATOM = 9
+# Marks where a line may break. It is followed by a letter that says how deep the place is.
+_BREAK = "\0"
+
+
+def _name(name: syntax.Name) -> str:
+    plain = not name.quoted and re.fullmatch(r"[^\W\d]\w*(\.[^\W\d]\w*)?", name.text)
+    return name.text if plain else "`" + name.text.replace("`", "``") + "`"
+
+
+def _string(text: str) -> str:
+    return '"' + printable(text).replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
+def _precedence(expression: Expression) -> int:
+    if isinstance(expression, syntax.Chain):
+        return PRECEDENCE[expression.rest[0][0]]
+    if isinstance(expression, syntax.Prefix):
+        return PRECEDENCE["not" if expression.operator == "not" else "sign"]
+    if isinstance(expression, syntax.Number) and expression.value < 0:
+        return PRECEDENCE["sign"]
+    return _ATOM
+
+
+def _without_minus(term: Expression) -> Expression | None:
+    """`2 * x` for `-2 * x`, which lets `+ -2 * x` be written `- 2 * x`."""
+    if isinstance(term, syntax.Prefix) and term.operator == "-":
+        return term.operand
+    if (
+        isinstance(term, syntax.Chain)
+        and term.rest[0][0] in "*/"
+        and (first := _without_minus(term.first))
+    ):
+        return syntax.Chain(term.span, first, term.rest)
+    return None
+
+
+def _text(expression: Expression, at_least: int, depth: int) -> str:
+    if _precedence(expression) < at_least:
+        return f"({_text(expression, 0, depth + 1)})"
+    space = _BREAK + chr(ord("a") + min(depth, 25))
+    match expression:
+        case syntax.Number(_, value):
+            return repr(value + 0.0).removesuffix(".0")
+        case syntax.Name():
+            return _name(expression)
+        case syntax.Prefix(_, operator, operand):
+            return ("not " if operator == "not" else operator) + _text(
+                operand, _precedence(expression) + 1, depth
+            )
+        case syntax.Call(_, callee, arguments, is_function):
+            texts = [_text(argument, 0, depth + 1) for argument in arguments]
+            # exp(-1) would be ambiguous in a model that has a variable called exp.
+            if is_function and len(texts) == 1 and texts[0].lstrip("+-").isdigit():
+                texts[0] += ".0"
+            return f"{_name(callee)}({f',{space}'.join(texts)})"
+        case syntax.Chain():
+            return _chain(expression, depth)
+    raise AssertionError("importers produce no sets")
+
+
+def _chain(chain: syntax.Chain, depth: int) -> str:
+    level = _precedence(chain)
+    if level == PRECEDENCE["^"]:
+        return f"{_text(chain.first, _ATOM, depth)}^{_text(chain.rest[0][1], _ATOM, depth)}"
+    space = _BREAK + chr(ord("a") + min(depth + (level == PRECEDENCE["*"]), 25))
+    parts = [_text(chain.first, level + (level == PRECEDENCE["<"]), depth)]
+    for operator, operand in chain.rest:
+        if operator in "+-" and (positive := _without_minus(operand)):
+            operator, operand = "-" if operator == "+" else "+", positive
+        parts.append(f"{operator} {_text(operand, level + 1, depth)}")
+    return space.join(parts)
+
+
+def expression_text(expression: Expression) -> str:
+    return re.sub(_BREAK + ".", " ", _text(expression, 0, 0))
+
+
+def _wrap(text: str) -> str:
+    """Each line breaks at the shallowest place in its last two thirds."""
+    first, *pieces = text.split(_BREAK)
+    lines, line, at = [], first, 0
+    while at < len(pieces):
+        length, stop, choices = len(line), at, []
+        while stop < len(pieces) and length <= _WIDTH:
+            choices.append((length < _WIDTH // 3, pieces[stop][0], -stop))
+            length += len(pieces[stop])
+            stop += 1
+        cut = len(pieces) if length <= _WIDTH else -min(choices)[2] if choices else at
+        line += "".join(" " + piece[1:] for piece in pieces[at:cut])
+        if cut < len(pieces):
+            lines.append(line)
+            line = "    " + pieces[cut][1:]
+        at = cut + 1
+    return "\n".join([*lines, line])
+
+
+def _declarations(role: str, group: list[syntax.Declaration]) -> str:
+    items = []
+    for declaration in group:
+        item = _name(declaration.name)
+        if declaration.value is not None:
+            assert not isinstance(declaration.value, list)
+            item += f" = {_text(declaration.value, 0, 1)}"
+        items.append(
+            item + (f" {_string(declaration.description)}" if declaration.description else "")
+        )
+    if role == "let":
+        return "\n".join(_wrap(f"let {item};") for item in items)
+    if any(declaration.description for declaration in group):
+        return f"{role}\n    " + ",\n    ".join(map(_wrap, items)) + ";"
+    return _wrap(f"{role} " + f",{_BREAK}a".join(items) + ";")
+
+
+def _statement(statement: syntax.Statement) -> str:
+    if isinstance(statement, syntax.Comment):
+        return f"# {printable(statement.text).strip()}".rstrip()
+    assert isinstance(statement, syntax.Equation)
+    label = f"{'steady ' * statement.steady}{_name(statement.label)}: " if statement.label else ""
+    return _wrap(f"{label}{_text(statement.left, 0, 0)} = {_text(statement.right, 0, 0)};")
+
+
+def model_text(statements: Sequence[syntax.Statement]) -> str:
+    """For what the importers produce: comments, declarations and equations."""
+    lines: list[str] = []
+    previous = "Comment"
+    with deep_recursion():
+        for kind, run in groupby(
+            statements, lambda s: s.role if isinstance(s, syntax.Declaration) else type(s).__name__
+        ):
+            group = list(run)
+            if previous != "Comment" and (previous, kind) != ("parameter", "Equation"):
+                lines.append("")
+            declarations = [
+                statement for statement in group if isinstance(statement, syntax.Declaration)
+            ]
+            lines += [_declarations(kind, declarations)] if declarations else map(_statement, group)
+            previous = kind
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,43 @@
+"""Prints the table of docs/performance.md. Exits 1 if a goal is missed."""
+
+import compileall
+import os
+import statistics
+import sys
+import tempfile
+
+from scripts.benchmarks import commands
+from scripts.benchmarks.timing import ROOT, unit
+
+CASES = [commands.sandy]
+
+
+def main(words: list[str]) -> int:
+    # An installed package has its bytecode; a checkout may not.
+    compileall.compile_dir(ROOT / "macrotool", quiet=1)
+    print(f"N = {statistics.median(unit() for _ in range(9)):.3f} s\n")
+    print("| Work | Measured | Goal |\n|---|---|---|")
+    missed = False
+    for case in CASES:
+        if not words or any(word in case.__name__ for word in words):
+            with tempfile.TemporaryDirectory() as folder:
+                os.chdir(folder)
+                for row in case():
+                    goal = (
+                        ""
+                        if row.goal is None
+                        else f"{'at least' if row.at_least else 'at most'} {row.goal:g}"
+                    )
+                    value = f"{row.value:,.0f}" if row.value >= 100 else f"{row.value:.3g}"
+                    print(
+                        f"| {row.work} | {value} {row.unit} |"
+                        f" {goal}{'' if row.met else ' (missed)'} |",
+                        flush=True,
+                    )
+                    missed |= not row.met
+                os.chdir(ROOT)
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,81 @@
+"""Timing whole processes in units of N, the time of `python -c "import numpy"`."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).parents[2]
+REFERENCE = ROOT.parent / "shared" / "reference"
+MACROTOOL = str(Path(sys.executable).with_name("macrotool"))
+
+
+class Row(NamedTuple):
+    work: str
+    value: float
+    unit: str
+    goal: float | None = None
+    at_least: bool = False
+
+    @property
+    def met(self) -> bool:
+        return self.goal is None or (
+            self.value >= self.goal if self.at_least else self.value <= self.goal
+        )
+
+
+class Run(NamedTuple):
+    seconds: float
+    megabytes: float
+    output: str
+
+
+def run_process(command: Sequence[object], cache: str | None = None) -> Run:
+    environment = {**os.environ, **({"MACROTOOL_CACHE": cache} if cache else {})}
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
+        began = time.perf_counter()
+        process = subprocess.Popen(
+            list(map(str, command)), stdout=out, stderr=errors, env=environment
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - began
+        process.returncode = os.waitstatus_to_exitcode(status)
+        for stream in (out, errors):
+            stream.seek(0)
+        if process.returncode:
+            raise SystemExit(f"{command} failed:\n{errors.read()}")
+        return Run(
+            seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), out.read()
+        )
+
+
+def unit() -> float:
+    return run_process([sys.executable, "-c", "import numpy"]).seconds
+
+
+class Timing(NamedTuple):
+    in_n: float
+    megabytes: float
+    output: str
+
+
+def whole(arguments: Sequence[object], *, warm: bool, repeats: int = 9) -> Timing:
+    """Medians, with N measured between the runs so that both feel the same load."""
+    runs, units = [], []
+    with tempfile.TemporaryDirectory() as folder:
+        if warm:
+            run_process([MACROTOOL, *arguments], folder)
+        for repeat in range(repeats):
+            units.append(unit())
+            runs.append(
+                run_process([MACROTOOL, *arguments], folder if warm else f"{folder}/{repeat}")
+            )
+    seconds = statistics.median(run.seconds for run in runs)
+    return Timing(
+        seconds / statistics.median(units), max(run.megabytes for run in runs), runs[-1].output
+    )

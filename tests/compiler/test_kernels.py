@@ -1,0 +1,64 @@
+import random
+
+import numpy as np
+import pytest
+
+from macrotool.algebra.evaluate import evaluate
+from macrotool.api.scenario import Scenario
+from macrotool.data.periods import Period
+from tests.support import random_expression
+
+NAMES = ["a", "b", "a(-1)", "b(-2)", "p"]
+
+
+def random_frame(model, seed, smooth):
+    generator, numbers = random.Random(seed), np.random.default_rng(seed)
+    text = "".join(
+        f"y{i} ="
+        f" {random_expression(generator, [*NAMES, f'y{(i + 1) % 60}', f'y{i}(-1)'], 3, smooth)};"
+        for i in range(60)
+    )
+    loaded = model("exogenous a, b; parameter p = 0.3;" + text, a=[0] * 22)
+    frame = Scenario(loaded, None, {}).unsolved(Period(1, 2002), Period(1, 2021))
+    frame.values[:] = numbers.uniform(-2, 2, frame.values.shape)
+    if not smooth:
+        frame.values[:] = np.where(
+            numbers.random(frame.values.shape) < 0.3, frame.values.round(), frame.values
+        )
+    frame.addfactors[:] = numbers.uniform(-1, 1, frame.addfactors.shape)
+    return frame
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_native_residuals_equal_the_plain_evaluator_even_where_they_fail(model, seed):
+    frame = random_frame(model, seed, smooth=False)
+    forms = frame.compiled.forms
+    native = frame.kernels().residuals().rows(frame.arrays(), frame.first, frame.count)[:, :60]
+    values = evaluate(forms.graph, forms.residuals, frame.leaves(frame.span))
+    plain = np.array([values[node] for node in forms.residuals]).T
+    assert 0.02 < np.isnan(plain).mean() < 0.6
+    np.testing.assert_allclose(native, plain, rtol=1e-9, atol=1e-12, equal_nan=True)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_native_jacobian_matches_finite_differences(model, seed):
+    frame = random_frame(model, seed, smooth=True)
+    row, arrays, residuals = frame.first + 3, frame.arrays(), frame.kernels().residuals()
+    slopes = frame.kernels().jacobian().rows(arrays, row, 1)[0]
+    for slope, equation, _, variable, offset, _ in zip(
+        slopes, *frame.compiled.endogenous_uses, strict=True
+    ):
+        centre, sides = frame.values[row + offset, variable], []
+        for step in (1e-6, -1e-6, 0):
+            frame.values[row + offset, variable] = centre + step
+            sides.append(residuals.rows(arrays, row, 1)[0, equation])
+        assert slope == pytest.approx(
+            (sides[0] - sides[1]) / 2e-6, rel=1e-5, abs=1e-7 * (1 + abs(sides[2]))
+        )
+
+
+def test_a_sum_of_thousands_of_terms_in_a_loop(model):
+    terms = " + ".join(f"{k} * x + 0.0001 * y" for k in range(1, 5001))
+    assert model(f"exogenous x; y = {terms};", x=[2]).simulate()["y"] == pytest.approx(
+        [5000 * 5001 / 0.5], rel=1e-11
+    )
