@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from macrotool.api.results import Paths as Paths
     from macrotool.api.simulation import Simulation as Simulation
     from macrotool.api.simulation import simulate as simulate
+    from macrotool.api.steady import Steady as Steady
+    from macrotool.api.steady import steady as steady
     from macrotool.errors import InputError as InputError
     from macrotool.errors import MacrotoolError as MacrotoolError
     from macrotool.errors import SolveError as SolveError
@@ -38,6 +40,7 @@ _EXPORTS = {
     "api.optimization": ("NotOptimalError", "Optimization", "optimize"),
     "api.results": ("Paths",),
     "api.simulation": ("Simulation", "simulate"),
+    "api.steady": ("Steady", "steady"),
     "errors": ("InputError", "MacrotoolError", "SolveError"),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}

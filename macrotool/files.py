@@ -43,6 +43,11 @@ def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
     return content
 
 
+def read_if_there(path: Path, limit: int) -> bytes | None:
+    """Only a regular file counts, so that a name inside a model cannot block on a device."""
+    return read_bytes(path, limit) if os.path.isfile(path) else None
+
+
 def _too_large(name: str, limit: int) -> InputError:
     return InputError(f"{name} is larger than the limit of {limit // 2**20} MB")
 

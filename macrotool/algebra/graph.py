@@ -120,7 +120,8 @@ class Graph:
         if left == 0 or right == 0:
             return b if left == 0 else a
         if left is not None and right is not None:
-            return self.number(left + right)
+            # 1 - 0.7 - 0.3 is zero, and must not pass for a slope of 1e-17.
+            return self.number(0 if abs(left + right) < 1e-15 * abs(left) else left + right)
         return self.node("+", a, b)
 
     def subtract(self, a: int, b: int) -> int:

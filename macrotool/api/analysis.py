@@ -1,13 +1,18 @@
 """`analyze`."""
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack, cast
 
 from macrotool.api.model import ModelSource, as_model
 from macrotool.api.results import Immutable, import_pandas
 from macrotool.compiler.compiled import CompiledModel
 from macrotool.errors import InputError
 from macrotool.structure.ordering import Block, Ordering, order_equations
+
+if TYPE_CHECKING:
+    from macrotool.api.scenario import DataOptions, ScenarioOptions
+    from macrotool.simulation.stability import Stability
 
 
 class SimultaneousBlock(NamedTuple):
@@ -31,6 +36,13 @@ class Analysis(Immutable):
     """Recursive equations that follow one simultaneous block and feed another."""
     epilogue: tuple[str, ...]
     levels: tuple[tuple[str, ...], ...]
+    lags: Mapping[str, int]
+    leads: Mapping[str, int]
+    """The longest of each variable that has one."""
+    stacked: tuple[str, ...]
+    """The variables that are solved for all periods together."""
+    stability: "Stability | None"
+    _unchecked: str
     _compiled: CompiledModel
     _ordering: Ordering
 
@@ -52,6 +64,10 @@ class Analysis(Immutable):
             "between": list(self.between),
             "epilogue": list(self.epilogue),
             "levels": list(map(list, self.levels)),
+            "lags": dict(self.lags),
+            "leads": dict(self.leads),
+            "stacked": list(self.stacked),
+            "stability": self.stability and self.stability._asdict(),
         }
 
     def rows(self) -> list[tuple[str, str, int, int]]:
@@ -72,15 +88,40 @@ class Analysis(Immutable):
         return import_pandas().DataFrame(self.rows(), columns=columns).set_index("variable")
 
 
-def analyze(model: ModelSource, *, feedback: str = "minimum") -> Analysis:
-    """`feedback` is minimum or ravelli."""
+def analyze(
+    model: ModelSource,
+    data: Any = None,
+    *,
+    feedback: str = "minimum",
+    stability: bool = False,
+    **options: "Unpack[DataOptions]",
+) -> Analysis:
+    """`feedback` is minimum or ravelli.
+
+    A model with leads is checked for a unique stable path where that is quick and a steady state
+    is at hand. With `stability` any model is, and it is an error if no steady state is found.
+    """
     if feedback not in ("minimum", "ravelli"):
         raise InputError("feedback must be minimum or ravelli")
-    compiled = as_model(model)._compiled
+    loaded = as_model(model)
+    compiled = loaded._compiled
+    verdict: Stability | str = ""
+    if stability or compiled.looks_forward:
+        from macrotool.api.steady import check_stability
+
+        verdict = check_stability(loaded, data, cast("ScenarioOptions", options), insist=stability)
+    uses = compiled.uses
+    reach: tuple[dict[str, int], dict[str, int]] = ({}, {})
+    for variable, offset in sorted(
+        set(zip(uses.variable.tolist(), uses.offset.tolist(), strict=True)),
+        key=lambda pair: (pair[0], abs(pair[1])),
+    ):
+        if offset:
+            reach[offset > 0][compiled.names[variable]] = abs(offset)
     ordering = compiled.ordering
     if feedback == "ravelli":
-        uses = {v: compiled.forms.current_uses(v) for v in compiled.written_order}
-        ordering = order_equations(uses, method=feedback)
+        current = {v: compiled.forms.current_uses(v) for v in compiled.written_order}
+        ordering = order_equations(current, method=feedback)
 
     def named(variables: Iterable[int]) -> tuple[str, ...]:
         return tuple(compiled.names[variable] for variable in variables)
@@ -104,6 +145,11 @@ def analyze(model: ModelSource, *, feedback: str = "minimum") -> Analysis:
         between=recursive(ordering.middle),
         epilogue=recursive(ordering.epilogue),
         levels=tuple(named(levels[level]) for level in sorted(levels)),
+        lags=MappingProxyType(reach[0]),
+        leads=MappingProxyType(reach[1]),
+        stacked=named(sorted(compiled.stages.stacked)),
+        stability=None if isinstance(verdict, str) else verdict,
+        _unchecked=verdict if isinstance(verdict, str) else "",
         _compiled=compiled,
         _ordering=ordering,
     )

@@ -48,10 +48,10 @@ class Model(Immutable):
     def __repr__(self) -> str:
         return f"<Model {self.name}: {self._compiled.size} equations>"
 
-    def analyze(self, **options: Any) -> "Analysis":
+    def analyze(self, data: Any = None, **options: Any) -> "Analysis":
         from macrotool.api.analysis import analyze
 
-        return analyze(self, **options)
+        return analyze(self, data, **options)
 
     def simulate(self, data: Any = None, **options: Any) -> "Simulation":
         from macrotool.api.simulation import simulate

@@ -15,7 +15,7 @@ from macrotool.api.targets import read_targets
 from macrotool.arrays import Floats
 from macrotool.data.periods import Period
 from macrotool.data.table import Table
-from macrotool.errors import SolveError, at_place, counted
+from macrotool.errors import InputError, SolveError, at_place, counted
 from macrotool.policy import findings
 from macrotool.policy.findings import Binding, Tinbergen, Violation
 from macrotool.policy.optimiser import METHODS, Outcome, optimise
@@ -122,6 +122,8 @@ def optimize(
             return scenario.period(label and label.text, key)
 
     stated = formulation.targets
+    if formulation.leads and scenario.terminal in ("level", "growth"):
+        raise InputError("targets and constraints with leads need --terminal data or steady")
     start, end = scenario.choose_range(
         "dynamic", period(stated.start, "from"), period(stated.end, "to")
     )

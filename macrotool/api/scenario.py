@@ -9,6 +9,7 @@ from macrotool.api.locate import announce, describe
 from macrotool.api.model import ModelSource, as_model
 from macrotool.api.results import Notes
 from macrotool.api.tables import Reader, TableSource, as_list
+from macrotool.compiler.compiled import STEADY
 from macrotool.data.grid import ReadOptions
 from macrotool.data.periods import FREQUENCIES, Period, explicit_period, parse_period
 from macrotool.data.reader import Reading
@@ -16,6 +17,7 @@ from macrotool.data.table import Table, check_size, overlay
 from macrotool.errors import InputError, listing, suggestion
 from macrotool.simulation.frame import Frame
 from macrotool.simulation.needs import Coverage, Mode, check_inputs
+from macrotool.simulation.settings import TERMINALS, Settings
 
 
 class ReadingOptions(TypedDict, total=False):
@@ -40,6 +42,7 @@ class ScenarioOptions(DataOptions, total=False):
     track: bool
     shocks: str | Sequence[str]
     fix: str | Sequence[str]
+    terminal: str
 
 
 def check_keys(options: Mapping[str, object], allowed: type) -> None:
@@ -63,7 +66,18 @@ def read_options(options: Mapping[str, Any]) -> ReadOptions:
 
 
 class Scenario:
-    def __init__(self, model: ModelSource, data: TableSource, options: ScenarioOptions) -> None:
+    def __init__(
+        self,
+        model: ModelSource,
+        data: TableSource,
+        options: ScenarioOptions,
+        *,
+        data_optional: bool = False,
+    ) -> None:
+        self.data_optional = data_optional
+        self.terminal = options.get("terminal") or "data"
+        if self.terminal not in TERMINALS:
+            raise InputError(f"terminal must be one of {listing(TERMINALS)}")
         check_keys(options, ScenarioOptions)
         self.options = options
         self.notes = Notes(options.get("notify"))
@@ -76,6 +90,10 @@ class Scenario:
         self.parameters: dict[int, float] = {}
         for source in as_list(options.get("params")):
             self.parameters |= self.reader.parameters(source, self.model.parameters)
+        if self.parameters and self.compiled.model.data is not None:
+            self.notes(
+                "the initial and terminal values are still those of the file's own parameters"
+            )
         self.addfactors = [
             self._read_addfactors(source) for source in as_list(options.get("addfactors"))
         ]
@@ -98,6 +116,10 @@ class Scenario:
 
     def _no_data(self, expected: str) -> Table:
         start = explicit_period(str(self.options.get("start")))
+        if self.data_optional:
+            return Table(
+                explicit_period(str(self.options.get("end"))) or Period(1, 1), [], np.empty((1, 0))
+            )
         if start is None or self.options.get("end") is None:
             raise InputError(f"there is no {expected}; give the data with --data")
         return Table(start, [], np.empty((1, 0)))
@@ -129,20 +151,48 @@ class Scenario:
         """From the options, else from the arguments, else from what the data allow."""
         start = self.period(self.options.get("start"), "--from") or start
         end = self.period(self.options.get("end"), "--to") or end
-        if as_list(self.options.get("extend")):
-            self._extend(end or self.table.end)
+        own = self.compiled.model.data
+        if own is not None and (start is None or end is None):
+            start, end = (
+                start or Period(1, 1),
+                end or own.end.shifted(-max(self.compiled.max_lead, 1)),
+            )
+            if end.number < 1:
+                raise InputError(
+                    f"{self.model.path.name} has no perfect-foresight experiment;"
+                    " give the last period with --to"
+                )
+            self.notes(f"periods: {start} to {end}")
+        self.extend_data(end or self.table.end)
         if start is None or end is None:
             coverage = Coverage(self.compiled, self.table)
             mode = "residuals" if self.options.get("track") else mode
             start = start or coverage.first_period(mode, end)
-            end = end or coverage.last_period(mode, start, terminal=True)
+            end = end or coverage.last_period(mode, start, terminal=self.terminal == "data")
             self.notes(f"periods: {start} to {end}")
         if start > end:
             raise InputError(f"the first period, {start}, comes after the last, {end}")
         check_size(end.number - start.number + 1, len(self.compiled.names))
         return start, end
 
-    def _extend(self, end: Period) -> None:
+    def extend_data(self, end: Period) -> None:
+        """The values with which a Dynare file ends hold for ever."""
+        own = self.compiled.model.data
+        if (
+            own is not None
+            and (count := end.number + max(self.compiled.max_lead, 1) - own.end.number) > 0
+        ):
+            check_size(count, len(own.names))
+            self.table = overlay(
+                [
+                    Table(own.end.shifted(1), own.names, np.tile(own.values[-1], (count, 1))),
+                    self.table,
+                ]
+            )
+        if as_list(self.options.get("extend")):
+            self._extend_by_rules(end)
+
+    def _extend_by_rules(self, end: Period) -> None:
         from macrotool.data.extension import RULES, extend
         from macrotool.simulation.formulas import find_variable, split_names
 
@@ -172,6 +222,8 @@ class Scenario:
     def baseline(self, start: Period, end: Period, *, lags: int = 0, leads: int = 0) -> Frame:
         """Everything but the shocks."""
         frame = self.unsolved(start, end, lags=lags, leads=leads)
+        if self.terminal != "data":
+            self._open_end(frame)
         if self.options.get("track"):
             from macrotool.simulation.tracking import track
 
@@ -191,12 +243,34 @@ class Scenario:
             hold_variables(frame, fixes, self.notes)
         return frame
 
-    def shocked(self, baseline: Frame, mode: Mode = "dynamic") -> Frame:
-        """A checked copy with the shocks applied."""
+    def _open_end(self, frame: Frame) -> None:
+        """Where the data need give no terminal values, the inputs stay at their last ones."""
+        size, uses = self.compiled.size, self.compiled.uses
+        if self.terminal != "steady" and (uses.variable[uses.kind == STEADY] < size).any():
+            raise InputError(
+                "this model uses steady(), so it needs --terminal data or steady,"
+                f" not {self.terminal}"
+            )
+        frame.terminal = self.terminal
+        for row in range(frame.end, len(frame.values)):
+            inputs = frame.values[row, size:]
+            np.copyto(inputs, frame.values[row - 1, size:], where=np.isnan(inputs))
+
+    def shocked(self, baseline: Frame, mode: Mode | None = "dynamic") -> Frame:
+        """A copy with the shocks applied. With a `mode`, it is made ready to solve."""
         frame = baseline.copy()
         for text in as_list(self.options.get("shocks")):
             from macrotool.simulation.scenario import Shock
 
             Shock(frame, text, self.notes).apply(frame)
-        check_inputs(frame, mode)
+        if mode:
+            self.make_ready(frame, mode)
         return frame
+
+    def make_ready(self, frame: Frame, mode: Mode) -> None:
+        check_inputs(frame, mode)
+        if self.terminal == "steady":
+            from macrotool.simulation.steady import end_at_steady_state
+
+            if not end_at_steady_state(frame, Settings()).unique:
+                self.notes("the terminal steady state may not be unique, as with a unit root")

@@ -9,15 +9,15 @@ import numpy as np
 from macrotool.api.model import ModelSource
 from macrotool.api.results import Paths
 from macrotool.api.scenario import Scenario, ScenarioOptions
-from macrotool.api.tables import TableSource
+from macrotool.api.tables import TableSource, as_list
 from macrotool.compiler.compiled import SERIES
 from macrotool.data.table import Table
 from macrotool.errors import InputError, listing
 from macrotool.simulation.frame import Frame
 from macrotool.simulation.inputs import Input
-from macrotool.simulation.needs import Mode, check_inputs
-from macrotool.simulation.settings import checked_settings
-from macrotool.simulation.simulator import Simulator
+from macrotool.simulation.needs import Mode
+from macrotool.simulation.settings import Settings, checked_settings
+from macrotool.simulation.simulator import Simulator, Statistics
 
 
 class Simulation(Paths):
@@ -56,6 +56,7 @@ def simulate(
     tol: float | None = None,
     max_iter: int | None = None,
     static: bool = False,
+    surprises: str | Sequence[str] | None = None,
     variables: str | Sequence[str] | None = None,
     everything: bool = False,
     diff: str | None = None,
@@ -69,10 +70,14 @@ def simulate(
         raise InputError("diff must be level or percent")
     if (match is None) != (not using):
         raise InputError("--match and --using go together")
-    if static and match is not None:
-        raise InputError("--match needs a dynamic simulation, so it cannot be used with --static")
+    if static + (match is not None) + bool(surprises) > 1:
+        raise InputError("only one of --static, --match and --surprise can be used at a time")
+    if static and options.get("terminal") in ("level", "growth"):
+        raise InputError(
+            "--static takes leads from the data, so it needs --terminal data or steady"
+        )
     scenario = Scenario(model, data, options)
-    if diff and match is None and not options.get("shocks"):
+    if diff and match is None and not options.get("shocks") and not surprises:
         scenario.notes("--diff compares with the same run without shocks, and there are none")
     columns = _columns(scenario, variables, everything)
     mode: Mode = "static" if static else "dynamic"
@@ -87,25 +92,56 @@ def simulate(
 
         moved = match_paths(scenario, simulator, match, using or ())
         columns += [] if variables else [item for item in moved if item not in columns]
+    runs = [simulator.statistics(), *_surprise(scenario, frame, settings, as_list(surprises))]
     seconds = time.perf_counter() - began
-    statistics = simulator.statistics()
-    for note in statistics.notes:
+    for note in (note for run in runs for note in run.notes):
         scenario.notes(note)
+    if scenario.compiled.looks_forward and not static:
+        from macrotool.simulation.horizon import horizon_warnings
+
+        for warning in horizon_warnings(frame, baseline):
+            scenario.notes(warning)
     table = tabulate(frame, columns, everything)
     if diff:
-        check_inputs(baseline, mode)
+        scenario.make_ready(baseline, mode)
         Simulator(baseline, settings, static=static).solve()
         table = _difference(table, tabulate(baseline, columns, everything), diff, scenario)
     return Simulation(
         table,
         status="converged",
-        method=statistics.method,
-        iterations=statistics.iterations,
-        max_residual=statistics.max_residual,
+        method=runs[0].method,
+        iterations=sum(run.iterations for run in runs),
+        max_residual=max(run.max_residual for run in runs),
         seconds=seconds,
         notes=scenario.notes.all(),
         _frame=frame,
     )
+
+
+def _surprise(
+    scenario: Scenario, frame: Frame, settings: Settings, texts: list[str]
+) -> list[Statistics]:
+    """From each period in which a surprise begins, solve the rest again with it."""
+    if not texts:
+        return []
+    from macrotool.simulation.scenario import Shock
+
+    shocks = [Shock(frame, text, scenario.notes, "--surprise") for text in texts]
+    runs = []
+    for row in sorted({shock.rows.start for shock in shocks}):
+        if not frame.first <= row < frame.end:
+            raise InputError(
+                f"--surprise must begin in a period that is simulated, not in {frame.period(row)}"
+            )
+        for shock in shocks:
+            if shock.rows.start == row:
+                shock.apply(frame)
+        rest = frame.from_row(row)
+        scenario.make_ready(rest, "dynamic")
+        simulator = Simulator(rest, settings)
+        simulator.solve()
+        runs.append(simulator.statistics())
+    return runs
 
 
 def _columns(

@@ -20,9 +20,15 @@ from macrotool.simulation.formulas import find_variable
     help="How to choose the feedback variables.",
 )
 @click.option("--explain", metavar="VAR", help="Show its equation, what it uses and what uses it.")
+@click.option(
+    "--stability", is_flag=True, help="Check for a unique stable path, even if that takes long."
+)
+@options.data_files
+@options.params
 @options.output
 @options.plot
 @options.json
+@options.reading
 def command(
     model: str | None,
     feedback: str,
@@ -30,6 +36,7 @@ def command(
     output: Path | None,
     plot: Path | None,
     as_json: bool,
+    **settings: Any,
 ) -> None:
     """Show a model's block structure.
 
@@ -37,7 +44,9 @@ def command(
     Example:
       macrotool analyze sandy.mdl --plot structure.png
     """
-    analysis = analyze(console.open_model(model), feedback=feedback)
+    analysis = analyze(
+        console.open_model(model), feedback=feedback, notify=console.tell, **settings
+    )
     files = {}
     if plot:
         from macrotool.report.incidence import incidence_plot
@@ -54,7 +63,7 @@ def command(
     else:
         from macrotool.report.structure import structure_text
 
-        click.echo(structure_text(analysis._compiled, analysis._ordering, console.width()))
+        click.echo(structure_text(analysis, console.width()))
 
 
 def _explain(analysis: Analysis, name: str) -> dict[str, Any]:

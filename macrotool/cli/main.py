@@ -21,6 +21,7 @@ _COMMANDS = {
     "optimize": "optimize",
     "residuals": "residuals",
     "multipliers": "multipliers",
+    "steady": "steady",
     "compare": "compare",
     "compile": "compile",
     "import": "importing",

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 import click
 
 from macrotool.data.periods import FREQUENCIES
+from macrotool.simulation.settings import TERMINALS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
-Decorator = Callable[[Command], Command]
 
 
 def _all(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -69,28 +69,26 @@ reading = _all(
     ),
     click.option("--sheet", metavar="NAME", help="The sheet to read, if a workbook has several."),
 )
+data_files = click.option(
+    "--data",
+    multiple=True,
+    type=FILE,
+    metavar="FILE",
+    help="Repeatable; filled cells of later files win. - is stdin. Default:"
+    " NAME.csv beside the model.",
+)
+params = click.option(
+    "--params", multiple=True, type=FILE, metavar="FILE", help="Parameter values: name,value rows."
+)
 data = _all(
-    click.option(
-        "--data",
-        multiple=True,
-        type=FILE,
-        metavar="FILE",
-        help="Repeatable; filled cells of later files win. - is stdin. Default:"
-        " NAME.csv beside the model.",
-    ),
+    data_files,
     click.option(
         "--from", "start", metavar="PERIOD", help="Default: the first whose lags are in the data."
     ),
     click.option(
         "--to", "end", metavar="PERIOD", help="Default: the last whose inputs are in the data."
     ),
-    click.option(
-        "--params",
-        multiple=True,
-        type=FILE,
-        metavar="FILE",
-        help="Parameter values: name,value rows.",
-    ),
+    params,
     click.option(
         "--extend",
         multiple=True,
@@ -98,8 +96,7 @@ data = _all(
         help="Carry inputs past their data: hold, grow, trend or seasonal.",
     ),
 )
-scenario = _all(
-    data,
+changes = _all(
     click.option(
         "--addfactors",
         multiple=True,
@@ -107,7 +104,6 @@ scenario = _all(
         metavar="FILE",
         help="A column for each equation, added to its right side.",
     ),
-    click.option("--track", is_flag=True, help="Use the add-factors that reproduce the data."),
     click.option(
         "--shock",
         "shocks",
@@ -119,19 +115,34 @@ scenario = _all(
         "--fix", multiple=True, metavar="TEXT", help="Hold a variable at its data: 'VAR @ P:Q'."
     ),
 )
+scenario = _all(
+    data,
+    click.option("--track", is_flag=True, help="Use the add-factors that reproduce the data."),
+    changes,
+    click.option(
+        "--terminal",
+        type=click.Choice(TERMINALS),
+        default="data",
+        help="What leads see after the last period.",
+    ),
+)
 
 
-def solver(methods: tuple[str, ...], tolerance: str) -> Callable[[Command], Command]:
+def limits(tolerance: str) -> Callable[[Command], Command]:
     return _all(
-        click.option(
-            "--method",
-            type=click.Choice(methods),
-            default="auto",
-            metavar="NAME",
-            help=f"One of {', '.join(methods)}.",
-        ),
         click.option("--tol", type=float, metavar="X", help=tolerance),
         click.option(
             "--max-iter", type=int, metavar="N", help="Give up after this many iterations."
         ),
     )
+
+
+def solver(methods: tuple[str, ...], tolerance: str) -> Callable[[Command], Command]:
+    method = click.option(
+        "--method",
+        type=click.Choice(methods),
+        default="auto",
+        metavar="NAME",
+        help=f"One of {', '.join(methods)}.",
+    )
+    return _all(method, limits(tolerance))

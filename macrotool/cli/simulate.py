@@ -11,6 +11,13 @@ from macrotool.simulation.settings import METHODS
 @click.command("simulate")
 @options.model
 @options.scenario
+@click.option(
+    "--surprise",
+    "surprises",
+    multiple=True,
+    metavar="TEXT",
+    help="Like --shock, but not foreseen before its first period.",
+)
 @click.option("--static", is_flag=True, help="Take lags from the data, not from the solution.")
 @click.option(
     "--match", type=options.FILE, metavar="FILE", help="Make the variables in FILE take its values."

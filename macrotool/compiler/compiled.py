@@ -11,6 +11,7 @@ from macrotool.algebra.inversion import invert
 from macrotool.arrays import Flags, Ints
 from macrotool.language.model import Equation, Model
 from macrotool.structure.ordering import Ordering
+from macrotool.structure.stages import Stages, find_stages
 
 SERIES, ADDFACTOR, DATA, STEADY = range(4)
 KINDS = ("series", "addfactor", "data", "steady")
@@ -153,6 +154,12 @@ class CompiledModel:
     @property
     def max_lead(self) -> int:
         return int(self.uses.offset.max(initial=0))
+
+    @cached_property
+    def stages(self) -> Stages:
+        uses = self.endogenous_uses
+        columns = (column.tolist() for column in (uses.equation, uses.variable, uses.offset))
+        return find_stages(self.size, zip(*columns, strict=True))
 
     @property
     def looks_forward(self) -> bool:

@@ -99,5 +99,7 @@ class Kernels:
         return self._load(f"sweeps {stage}", 0, lambda p: p.sweeps(blocks))
 
     def block_jacobians(self, stage: str, entries: Callable[[], list[list[int]]]) -> Kernel:
-        """Part b gives the listed entries of `endogenous_uses`, for the solved forms."""
+        """Part b gives the listed entries of `endogenous_uses`, for the solved forms. After all
+        the entries comes, by equation, the size of the terms of those that use their own variable.
+        """
         return self._load(f"blocks {stage}", 0, lambda p: p.block_jacobians(entries()))

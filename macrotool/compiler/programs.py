@@ -65,10 +65,25 @@ class Programs:
         for equation, leaves in rows.items():
             root = self._error(equation) if solved else self._residual(equation)
             slopes = gradient(graph, root, leaves)
+            if (own := self._current(equation)) in slopes:
+                slopes[own] = self._unless_cancelled(slopes[own])
             stores += [
                 Store("out", at, slopes.get(leaf, graph.number(0))) for leaf, at in leaves.items()
             ]
+            if solved and graph.constant(slopes.get(own, own)) != 1:
+                (size,) = magnitudes(graph, [root])
+                stores.append(Store("out", len(uses.equation) + equation, size))
         return stores
+
+    def _unless_cancelled(self, slope: int) -> int:
+        """Zero where a sum such as 1 - c - s leaves only rounding error."""
+        graph = self.graph
+        if graph.ops[slope] not in ("+", "-", "neg"):
+            return slope
+        noise = graph.multiply(graph.number(1e-15), magnitudes(graph, [slope])[0])
+        return graph.choose(
+            graph.node("<", graph.node("abs", slope), noise), graph.number(0), slope
+        )
 
     def block_jacobians(self, entries: Sequence[Sequence[int]]) -> list[Part]:
         uses = self.compiled.endogenous_uses

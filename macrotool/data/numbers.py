@@ -13,7 +13,10 @@ _MISSING = frozenset(
     {"", "na", "n/a", "#n/a", "#na", "n.a.", "<na>", "nan", "nd", "null", "none", ".", "..", "..."}
     | {"\u2026", ":", "#nv", "#n/b", "#n/d"}
 )
-_SPACING = str.maketrans({**dict.fromkeys("\u00a0\u202f\u2009'\u2019", " "), "\u2212": "-"})
+_PLAIN_CHARACTERS = str.maketrans(
+    {**dict.fromkeys("\u00a0\u202f\u2009'\u2019", " "), "\u2212": "-"}
+    | {chr(code + 0xFEE0): chr(code) for code in range(ord("+"), ord(":"))}  # Full-width digits.
+)
 _OPTION = "give --decimal . or --decimal ,"
 
 
@@ -35,11 +38,13 @@ def readings(cell: Cell) -> tuple[float | None, float | None]:
     """The value with a decimal point and with a decimal comma; None where it has none."""
     if not isinstance(cell, str):
         return (None, None) if math.isinf(cell) else (cell, cell)
-    text = cell_text(cell).lstrip("'").translate(_SPACING)
+    text = cell_text(cell).lstrip("'").translate(_PLAIN_CHARACTERS)
     if text.lower() in _MISSING:
         return math.nan, math.nan
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
     return _reading(text, "."), _reading(text, ",")
 
 

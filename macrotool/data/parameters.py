@@ -40,7 +40,7 @@ class ParameterNames:
 def read_parameters(
     grid: Grid, names: ParameterNames, options: ReadOptions, notify: Notify
 ) -> dict[str, float]:
-    first_row, equation, name_column, value_column = _find_columns(grid)
+    first_row, equation, name_column, value_column = _find_columns(grid, names)
     found: dict[str, int] = {}
     for row in range(first_row, len(grid.rows)):
         name = grid.text(row, name_column).removeprefix("'")
@@ -73,7 +73,7 @@ def read_parameters(
     return dict(zip(found, values, strict=True))
 
 
-def _find_columns(grid: Grid) -> tuple[int, int | None, int, int]:
+def _find_columns(grid: Grid, names: ParameterNames) -> tuple[int, int | None, int, int]:
     """The first row of values, and the columns of equation, name and value."""
     for row, cells in enumerate(grid.rows):
         titles = [grid.text(row, column).lower() for column in range(len(cells))]
@@ -82,7 +82,8 @@ def _find_columns(grid: Grid) -> tuple[int, int | None, int, int]:
         if name and value:
             equation = titles.index("equation") if "equation" in titles else None
             return row + 1, equation, titles.index(name), titles.index(value)
-        if len(cells) > 1 and any(character.isdigit() for character in titles[1]):
+        known = grid.text(row, 0) in names.positions or names.is_bare(grid.text(row, 0))
+        if known or (len(cells) > 1 and any(character.isdigit() for character in titles[1])):
             return row, None, 0, 1
     raise InputError(
         "found no parameter values",

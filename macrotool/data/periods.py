@@ -41,6 +41,8 @@ def period_of(frequency: int, year: int, part: int) -> Period | None:
 def explicit_period(label: str) -> Period | None:
     """The period of a label that shows its own frequency."""
     label = label.strip().upper()
+    if len(label) == 5 and label[0] in "12" and label[1] in ",.'\u2019 \u00a0\u202f":
+        label = label[0] + label[2:]  # A year formatted like the numbers beside it.
     if found := re.fullmatch(_WHOLE, label):
         return Period(1, int(found[1]))
     for pattern in (_YEAR_FIRST, _YEAR_LAST, _PART_FIRST):

@@ -93,7 +93,7 @@ def syntax_error(
     source: Source, error: UnexpectedCharacters | UnexpectedToken, *, semicolons: bool = True
 ) -> InputError:
     if isinstance(error, UnexpectedCharacters):
-        return _character_error(source, error.pos_in_stream or 0)
+        return character_error(source, error.pos_in_stream or 0)
     token, expected = error.token, error.accepts or error.expected
     expected = set(expected) - (set() if semicolons else {"SEMICOLON"})
     start, end = span_of(token)
@@ -107,7 +107,7 @@ def syntax_error(
     return source.error(f"syntax error: {found}{_hint(source, token, expected)}", (start, end))
 
 
-def _character_error(source: Source, position: int) -> InputError:
+def character_error(source: Source, position: int) -> InputError:
     character = source.text[position]
     if character in '"`':
         message = f"this {character} is not closed on its line"

@@ -2,16 +2,53 @@
 
 from collections.abc import Iterable
 from itertools import groupby
+from typing import TYPE_CHECKING
 
-from macrotool.compiler.compiled import CompiledModel
 from macrotool.errors import counted, printable
 from macrotool.report.tables import wrapped
-from macrotool.structure.ordering import Block, Ordering
+from macrotool.structure.ordering import Block
+
+if TYPE_CHECKING:
+    from macrotool.api.analysis import Analysis
 
 _MOST_BLOCKS = 50
+_VERDICTS = {
+    "unique": "the linearised model has a unique stable path",
+    "indeterminate": "the linearised model has many stable paths, so the terminal values pick one",
+    "explosive": "the linearised model has no stable path",
+}
 
 
-def structure_text(compiled: CompiledModel, ordering: Ordering, width: int) -> str:
+def _dynamics(analysis: "Analysis", width: int) -> list[str]:
+    lines = []
+    if analysis.leads:
+        lines += [
+            "",
+            f"Leads: {len(analysis.stacked):,} of {counted(analysis.equations, 'equation')}"
+            " are solved for all periods together",
+        ]
+        for label, sign, reach in (("leads", "+", analysis.leads), ("lags", "-", analysis.lags)):
+            lines.append(
+                wrapped(
+                    f"  {label}",
+                    [f"{name}({sign}{length})" for name, length in reach.items()],
+                    width,
+                )
+            )
+    if found := analysis.stability:
+        lines += [
+            "",
+            f"Stability: {_VERDICTS[found.verdict]}",
+            f"  {counted(found.unstable_roots, 'root')} outside the unit circle for"
+            f" {counted(found.forward_looking, 'forward-looking value')}"
+            + f", and {counted(found.unit_roots, 'unit root')}"
+            * bool(found.unit_roots),
+        ]
+    return lines + ["", f"Stability: {analysis._unchecked}"] * bool(analysis._unchecked)
+
+
+def structure_text(analysis: "Analysis", width: int) -> str:
+    compiled, ordering = analysis._compiled, analysis._ordering
     model = compiled.model
 
     def names(label: str, variables: Iterable[int]) -> str:
@@ -52,4 +89,6 @@ def structure_text(compiled: CompiledModel, ordering: Ordering, width: int) -> s
                 ]
     if number > _MOST_BLOCKS:
         lines += ["", f"and {counted(number - _MOST_BLOCKS, 'more block')}, which --json lists"]
-    return "\n".join([*lines, *recursive("Epilogue", ordering.epilogue)])
+    return "\n".join(
+        [*lines, *recursive("Epilogue", ordering.epilogue), *_dynamics(analysis, width)]
+    )

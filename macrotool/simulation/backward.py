@@ -52,6 +52,7 @@ class PeriodSolver:
             else newton_work(len(block.variables), len(block.feedback))
             for block, large in zip(self.simultaneous, self.large, strict=True)
         ]
+        entries = np.zeros(len(compiled.endogenous_uses.equation) + compiled.size)
         self.state = periods.Solver(
             arrays=frame.arrays(),
             pattern=layout.pattern,
@@ -69,7 +70,8 @@ class PeriodSolver:
             check_tolerance=float(settings.check_tolerance),
             max_iterations=0 if settings.method == "full-newton" else settings.iterations,
             errors=np.zeros(2 * compiled.size),
-            entries=np.zeros(len(compiled.endogenous_uses.equation)),
+            entries=entries,
+            own_terms=entries[-compiled.size :],
             work=np.zeros(max(work, default=0)),
             pivots=np.zeros(compiled.size, dtype=np.int64),
             progress=np.zeros(3, dtype=np.int64),

@@ -7,13 +7,15 @@ import numpy as np
 
 from macrotool.arrays import Floats
 from macrotool.simulation.settings import Settings
-from macrotool.simulation.sparse import SparseFactors, least_squares
-from macrotool.simulation.window import LinearSolve, SingularError, Window
-
-Factorize = Callable[[Window, Floats], LinearSolve]
+from macrotool.simulation.stacked.banded import SingularError
+from macrotool.simulation.stacked.routes import LinearSolve, Route
+from macrotool.simulation.stacked.sparse import least_squares
+from macrotool.simulation.window import Window
 
 _FRACTIONS = (*(0.5**k for k in range(8)), *(0.2**k for k in range(4, 30)))
 _ROUNDING = 4e-15
+_ROUGH = 0.1
+"""The accuracy of linear solves that only estimate a size."""
 
 
 class Outcome(NamedTuple):
@@ -70,7 +72,7 @@ def _improves(
     if _length(trial.residuals / weights) < wanted * _length(here.residuals / weights):
         return True
     scale = _peaks(here.x, here.x - step)
-    return solve is not None and _length(solve(trial.residuals) / scale) < wanted * _length(
+    return solve is not None and _length(solve(trial.residuals, _ROUGH) / scale) < wanted * _length(
         step / scale
     )
 
@@ -78,33 +80,44 @@ def _improves(
 def _is_determined(trial: _Trial, solve: LinearSolve) -> bool:
     """False where rounding alone would move the point far, as when it has run off to infinity."""
     return bool(
-        abs(solve(1e-16 * trial.magnitudes)).max()
+        abs(solve(1e-16 * trial.magnitudes, _ROUGH)).max()
         <= 1e-5 * max(abs(trial.x).max(), 1.0, 1e-9 * trial.magnitudes.max())
     )
 
 
 class Newton:
-    def __init__(
-        self, window: Window, settings: Settings, factorize: Factorize = SparseFactors
-    ) -> None:
+    def __init__(self, window: Window, settings: Settings, route: Route | None = None) -> None:
         self.window = window
         self.settings = settings
-        self.factorize = factorize
+        self.route = route or Route()
         self.iterations = 0
         """Over all calls."""
+        self._last: tuple[Floats, LinearSolve] | None = None
 
-    def _linearise(self, x: Floats) -> tuple[LinearSolve, bool]:
-        slopes = self.window.slopes()
-        if not np.isfinite(slopes).all():
+    def _step(self, here: _Trial) -> tuple[Floats, LinearSolve, bool]:
+        """The Newton step, the solver behind it, and whether the Jacobian is singular."""
+        x, matrix = here.x, self.window.jacobian()
+        if not np.isfinite(matrix.slopes).all():
             # As at sqrt(0). The slope a little way inside the domain serves as well.
             self.window.set(x + 1e-9 * (abs(x) + _floor(abs(x))))
-            slopes = np.where(np.isfinite(slopes), slopes, self.window.slopes())
-            slopes[~np.isfinite(slopes)] = 0.0
+            slopes = np.where(
+                np.isfinite(matrix.slopes), matrix.slopes, self.window.jacobian().slopes
+            )
+            matrix = matrix.with_slopes(np.nan_to_num(slopes, posinf=0, neginf=0))
             self.window.set(x)
+        # Slopes that have hardly moved need no new factors, but not twice in a row.
+        last, self._last = self._last, None
+        if last and (abs(matrix.slopes - last[0]) <= 1e-5 * abs(last[0]).max(axis=0)).all():
+            solve = last[1]
+        else:
+            del last
+            solve = self.route.factorize(matrix)
+            self._last = matrix.slopes, solve
         try:
-            return self.factorize(self.window, slopes), False
+            return solve(here.residuals, min(1e-3, max(here.miss**2, 1e-6))), solve, False
         except SingularError:
-            return least_squares(self.window, slopes), True
+            self._last, solve = None, least_squares(matrix)
+            return solve(here.residuals, 0.0), solve, True
 
     def solve(
         self,
@@ -142,10 +155,10 @@ class Newton:
         best = Outcome(False, 0, start, here.miss)
         if not np.isfinite(here.miss):
             return best
-        tolerance, crawling = self.settings.tolerance, 0
+        tolerance, crawling, confirming = self.settings.tolerance, 0, False
         for iteration in range(1, limit + 1):
-            solve, singular = self._linearise(here.x)
-            step = solve(here.residuals)
+            solve = None  # Frees the last factors before the next are made.
+            step, solve, singular = self._step(here)
             best = best._replace(iterations=iteration, singular=singular, blocked=None)
             for fraction in _FRACTIONS:
                 trial = at(here.x - fraction * step)
@@ -154,14 +167,20 @@ class Newton:
                     continue
                 if trial.miss <= tolerance:
                     size = abs(trial.x) + _floor(abs(trial.x))
-                    error = abs(solve(trial.residuals))
+                    # After a long step, only fresh slopes can judge the new point.
+                    if not confirming and (abs(trial.x - here.x) > 1e-3 * size + vanished).any():
+                        confirming = True
+                        break
+                    error = abs(solve(trial.residuals, _ROUGH))
                     exact = misses(trial.residuals, trial.magnitudes).max() <= _ROUNDING
                     if exact or (error <= np.maximum(tolerance * size, vanished)).all():
                         trusted = singular or _is_determined(trial, solve)
                         return Outcome(
                             trusted, iteration, trial.x, trial.miss, singular or not trusted
                         )
-                if _improves(here, trial, step, fraction, None if singular else solve):
+                if trial.miss < 0.1 * here.miss < 1e-3 or _improves(
+                    here, trial, step, fraction, None if singular else solve
+                ):
                     break
                 if patience > 0:
                     patience -= 1

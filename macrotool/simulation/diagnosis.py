@@ -112,7 +112,7 @@ def _explain(
         culprit = root
     shown = _in_words(_shown_values(frame, graph, culprit, values))
     details = [shown + _origin(frame, graph, culprit, row)] if shown else []
-    return SolveError(f"{message} in {frame.period(row)}", equation.place(node), details)
+    return SolveError(f"{message} in {frame.describe_row(row)}", equation.place(node), details)
 
 
 def show_equation(frame: Frame, row: int, variable: int) -> list[str]:
@@ -123,7 +123,7 @@ def show_equation(frame: Frame, row: int, variable: int) -> list[str]:
     values = evaluate(forms.graph, [left, right], frame.leaves(row))
     return [
         *equation.place()._replace(text=equation.excerpt.one_line()).show(),
-        f"  in {frame.period(row)} the left side is {values[left]:.6g} and the right side"
+        f"  in {frame.describe_row(row)} the left side is {values[left]:.6g} and the right side"
         f" {values[right]:.6g},"
         f" with {compiled.names[variable]} = {frame.values[row, variable]:.6g}",
     ]

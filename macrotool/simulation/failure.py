@@ -7,7 +7,7 @@ from macrotool.data.periods import describe_periods
 from macrotool.errors import InputError, MacrotoolError, SolveError, counted, listing
 from macrotool.simulation.damped import Newton, Outcome, misses
 from macrotool.simulation.diagnosis import show_equation, undefined_term
-from macrotool.simulation.sparse import null_vectors
+from macrotool.simulation.stacked.sparse import null_vectors
 from macrotool.simulation.window import Window
 
 
@@ -28,7 +28,7 @@ def _prominent(weights: Floats) -> tuple[Ints, Ints]:
 def singular_error(window: Window, point: Floats, verdict: str) -> SolveError:
     frame, compiled = window.frame, window.frame.compiled
     window.set(point)
-    equations, direction = null_vectors(window, np.nan_to_num(window.slopes(), posinf=0, neginf=0))
+    equations, direction = null_vectors(window.jacobian())
     periods, columns = _prominent(equations)
     dependent = sorted(
         window.variables[columns].tolist(), key=lambda v: compiled.equations[v].excerpt.lines[0]
@@ -47,13 +47,25 @@ def singular_error(window: Window, point: Floats, verdict: str) -> SolveError:
         f" and leaves {listing([compiled.names[v] for v in free])} undetermined"
     )
     when = describe_periods([frame.period(window.first + period) for period in periods])
+    when = frame.describe_row(window.first) if frame.timeless else when
     return SolveError(f"{verdict} in {when}: {cause}", None, details)
 
 
-def check_unique(newton: Newton, outcome: Outcome) -> None:
-    """A singular Jacobian may be a repeated root, as in y^3 = 0, or a line of solutions."""
+def check_unique(newton: Newton, outcome: Outcome) -> list[str]:
+    """A singular Jacobian may be a repeated root, as in y^3 = 0, or a line of solutions.
+
+    Freedom only in the last periods comes from cutting off the horizon, and earns a warning.
+    """
     window, point = newton.window, outcome.point
-    _, direction = null_vectors(window, np.nan_to_num(window.slopes(), posinf=0, neginf=0))
+    _, direction = null_vectors(window.jacobian())
+    periods, columns = _prominent(direction)
+    if periods[0] >= max(window.count - window.frame.compiled.max_lead, 1):
+        names = listing([window.frame.compiled.names[v] for v in window.variables[columns]], 6)
+        since = window.frame.period(window.first + periods[0])
+        return [
+            f"warning: the terminal values leave {names} undetermined from {since};"
+            " they stay near their starting guess"
+        ]
     scale = np.maximum(abs(point), 1.0)
     direction *= 1e-2 / abs(direction / scale).max()
     for sign in (1, -1):
@@ -64,13 +76,14 @@ def check_unique(newton: Newton, outcome: Outcome) -> None:
         ):
             raise singular_error(window, point, "no unique solution")
     window.set(point)
+    return []
 
 
 def _is_linear(window: Window, point: Floats) -> bool:
     window.set(point)
-    here = window.slopes()
+    here = window.jacobian().slopes
     window.set(-1.3 * point - 0.7)
-    return bool(np.allclose(here, window.slopes(), rtol=1e-9, atol=0))
+    return bool(np.allclose(here, window.jacobian().slopes, rtol=1e-9, atol=0))
 
 
 def no_solution(window: Window, outcome: Outcome, limit: int) -> MacrotoolError:
@@ -94,10 +107,19 @@ def no_solution(window: Window, outcome: Outcome, limit: int) -> MacrotoolError:
             "the Jacobian is singular there; if a kink or a zero is the cause,"
             " try other starting values"
         )
-    message = f"no solution found in {frame.period(worst[0][0])}"
+    graph, equation = frame.compiled.model.graph, frame.compiled.equations[worst[0][1]]
+    if graph.ops[equation.left] in ("min", "max") and graph.constant(equation.right) == 0:
+        details.append(
+            "this is a complementarity condition:"
+            " at a lower bound the residual (left minus right side)"
+            " must be positive, and at an upper bound negative; are the sides swapped?"
+        )
+    message = f"no solution found in {frame.describe_row(worst[0][0])}"
     if blocked:
         return SolveError(
-            f"{message}: {blocked.message}", blocked.place, [*blocked.details, *details]
+            f"{message}: {blocked.message.rpartition(' in ')[0]}",
+            blocked.place,
+            [*blocked.details, *details],
         )
     reason = (
         f"not converged after {counted(limit, 'iteration')}"

@@ -44,6 +44,9 @@ class Frame:
         self.overrides: dict[int, Floats | float] = {}
         """Parameter values that replace the model's own: one number, or one for each row."""
         self.parameters = parameter_values(compiled.model, {})
+        self.terminal = "data"
+        self.timeless = False
+        """Whether its one period stands for the steady state."""
 
     @property
     def end(self) -> int:
@@ -60,6 +63,15 @@ class Frame:
 
     def period(self, row: SupportsInt) -> Period:
         return self.origin.shifted(int(row))
+
+    def describe_row(self, row: int) -> str:
+        return "the steady state" if self.timeless else str(self.period(row))
+
+    def from_row(self, row: int) -> "Frame":
+        """The rest of the range, on the same arrays."""
+        rest = copy.copy(self)
+        rest.first, rest.count = row, self.end - row
+        return rest
 
     def row(self, period: Period) -> int:
         return period.number - self.origin.number

@@ -104,7 +104,9 @@ def make_factors(frame: Frame) -> Factors:
     compiled = frame.compiled
     reduced = sum(len(block.feedback) ** 2 for block in compiled.ordering.middle)
     if compiled.looks_forward or reduced * frame.count > _MOST_REDUCED_ENTRIES:
-        raise NotImplementedError
+        from macrotool.simulation.stacked.factors import StackedFactors
+
+        return StackedFactors(frame)
     return PeriodFactors(frame)
 
 

@@ -84,7 +84,7 @@ class Coverage:
             "static": ~solved | (uses.offset < 0),
             "residuals": np.ones_like(solved),
         }
-        keep = np.where(ahead, terminal, given[mode])
+        keep = np.where(ahead, terminal, given[mode] & (terminal | (uses.offset <= 0)))
         high = np.where(uses.kind == STEADY, 1, uses.offset) + 1
         low = np.where(ahead, 1, high - 1)
         lacking = self._lacking(uses.where(keep), low[keep], high[keep], len(self.table.values))
@@ -128,7 +128,9 @@ def check_inputs(frame: Frame, mode: Mode = "dynamic") -> None:
     uses = uses.where(uses.always & ~(solved & (uses.offset == 0) & (mode != "residuals")))
     missing = np.isnan(frame.values)
     if mode == "dynamic":
-        missing[frame.span, : compiled.size] = False
+        missing[frame.first : frame.end if frame.terminal == "data" else None, : compiled.size] = (
+            False
+        )
     lacking: dict[int, dict[int, int]] = {}
     for kind in (SERIES, DATA, STEADY):
         chosen = uses.where(uses.kind == kind)

@@ -20,7 +20,16 @@ _SCATTER = (0.01, 0.01, 0.1, 0.1, 0.5, 0.5, 2.0, 2.0, 5.0, 5.0, 10.0, 10.0, 20.0
 
 
 class Recovery:
-    def __init__(self, frame: Frame, block: Block, row: int, settings: Settings) -> None:
+    def __init__(
+        self,
+        frame: Frame,
+        block: Block,
+        row: int,
+        settings: Settings,
+        *,
+        must_be_unique: bool = True,
+    ) -> None:
+        self.must_be_unique = must_be_unique
         self.frame = frame
         self.block = block
         self.row = row
@@ -31,15 +40,15 @@ class Recovery:
         self.scattered = False
         """Whether the solution came from a start that the data do not suggest."""
 
-    def solve(self, *, thorough: bool = True) -> None:
+    def solve(self, *, thorough: bool = True) -> Outcome:
         best: Outcome | None = None
         for outcome in self._attempts():
             if outcome is None:
                 continue
             if outcome.converged:
-                if outcome.singular:
+                if outcome.singular and self.must_be_unique:
                     check_unique(self.newton, outcome)
-                return
+                return outcome
             if best is None or not np.isfinite(best.miss):
                 best = outcome
             if not thorough or (outcome.out_of_iterations and self.settings.max_iterations):

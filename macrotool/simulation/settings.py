@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from macrotool.errors import InputError, listing
 
-METHODS = ("auto", "newton", "full-newton")
+METHODS = ("auto", "newton", "full-newton", "lbj")
+TERMINALS = ("data", "steady", "level", "growth")
 DEFAULT_TOLERANCE = 1e-10
 DEFAULT_ITERATIONS = 100
 

@@ -1,11 +1,15 @@
 """Solving a frame by the route that its model needs."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from macrotool.errors import InputError
+import numpy as np
+
 from macrotool.simulation.backward import PeriodSolver
 from macrotool.simulation.frame import Frame
 from macrotool.simulation.settings import Settings
+
+if TYPE_CHECKING:
+    from macrotool.simulation.stacked.solver import StackedSolver
 
 
 class Statistics(NamedTuple):
@@ -19,24 +23,62 @@ class Simulator:
     """Set up once; `solve` again after changing the frame's arrays in place."""
 
     def __init__(self, frame: Frame, settings: Settings, *, static: bool = False) -> None:
-        if frame.compiled.looks_forward and not static:
-            raise InputError("models with leads cannot be simulated yet")
         self.frame = frame
-        self.static = static
         self.settings = settings
-        self.solver = PeriodSolver(frame, settings)
+        self.static = static
+        self.stacked: StackedSolver | None = None
+        self.solvers: list[PeriodSolver | StackedSolver] = []
+        if not static and (frame.compiled.looks_forward or settings.method == "lbj"):
+            self._set_up_stages()
+        else:
+            self.solvers = [
+                PeriodSolver(
+                    frame, settings._replace(method=settings.method.replace("lbj", "auto"))
+                )
+            ]
+
+    def _set_up_stages(self) -> None:
+        from macrotool.simulation.stacked.solver import StackedSolver
+
+        frame, compiled = self.frame, self.frame.compiled
+        stages = compiled.stages
+        if self.settings.method != "auto":
+            stages = stages._replace(before=set(), stacked=set(range(compiled.size)), after=set())
+        self.stacked = StackedSolver(frame, self.settings, sorted(stages.stacked))
+        for name, members in stages._asdict().items():
+            if name == "stacked":
+                self.solvers.append(self.stacked)
+            elif members:
+                blocks = [
+                    block for block in compiled.ordering.blocks if block.variables[0] in members
+                ]
+                self.solvers.append(PeriodSolver(frame, self.settings, name, blocks))
 
     def solve(self, *, thorough: bool = True) -> None:
         frame = self.frame
-        if not self.static:
-            self.solver.solve(frame.first, frame.end, thorough=thorough)
-            return
+        for solver in self.solvers:
+            if not isinstance(solver, PeriodSolver):
+                solver.solve(thorough=thorough)
+            elif self.static:
+                self._solve_static(solver)
+            else:
+                solver.solve(frame.first, frame.end, thorough=thorough)
+                if frame.terminal in ("level", "growth"):
+                    from macrotool.simulation.terminal import follow_solution
+
+                    follow_solution(frame, np.array(solver.order))
+
+    def _solve_static(self, solver: PeriodSolver) -> None:
+        frame = self.frame
         given, solved = frame.values.copy(), frame.values.copy()
         for row in range(frame.first, frame.end):
-            self.solver.solve(row, row + 1, thorough=thorough)
+            solver.solve(row, row + 1)
             solved[row], frame.values[row] = frame.values[row], given[row]
         frame.values[:] = solved
 
     def statistics(self) -> Statistics:
-        solver = self.solver
-        return Statistics(solver.method, solver.iterations, solver.max_residual, solver.notes)
+        main = self.stacked or self.solvers[0]
+        notes = [note for solver in self.solvers for note in solver.notes]
+        return Statistics(
+            main.method, main.iterations, max(s.max_residual for s in self.solvers), notes
+        )

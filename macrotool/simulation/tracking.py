@@ -12,6 +12,10 @@ _ITERATIONS = 50
 
 def track(frame: Frame) -> None:
     """Set the add-factors over the range, in place."""
+    if frame.terminal in ("level", "growth"):
+        from macrotool.simulation.terminal import follow_solution
+
+        follow_solution(frame, np.arange(frame.compiled.size))
     check_inputs(frame, "residuals")
     size = frame.compiled.size
     frame.addfactors[frame.span] = 0.0

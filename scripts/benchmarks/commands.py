@@ -1,8 +1,11 @@
 """Whole commands, from the start of the process to its end."""
 
+import sys
 from collections.abc import Iterator
+from pathlib import Path
 
-from scripts.benchmarks.timing import Row, whole
+from scripts.benchmarks.make_multicountry import model_text
+from scripts.benchmarks.timing import EXPECTED, REFERENCE, Row, require_agreement, whole
 
 
 def sandy() -> Iterator[Row]:
@@ -16,3 +19,41 @@ def sandy() -> Iterator[Row]:
         yield Row(f"SANDY, {arguments[0]}, warm cache", warm.in_n, "N", goal)
         yield Row(f"SANDY, {arguments[0]}, empty cache", cold.in_n, "N", 8)
     yield Row("SANDY, peak memory of those four", memory, "MB", 200)
+
+
+def frbus() -> Iterator[Row]:
+    for case, last, label, goals in (
+        ("frbus_var", "2045Q4", "24 quarters", (4, 20)),
+        ("frbus_mce", "2049Q4", "forward-looking, 40 quarters", (10, None)),
+    ):
+        folder = REFERENCE / "bimets" / case
+        if not folder.exists():
+            print(f"skipping {case}: ../shared/reference is absent", file=sys.stderr)
+            continue
+        arguments = [
+            "simulate",
+            folder / "model.txt",
+            "--data",
+            folder / "data.csv",
+            "--from",
+            "2040Q1",
+            "--to",
+            last,
+            "--track",
+            "--shock",
+            "add(rffintay) += 1 @ 2040Q1",
+        ]
+        warm, cold = whole(arguments, warm=True), whole(arguments, warm=False, repeats=3)
+        require_agreement(
+            warm.output, folder / ("expected.csv" if goals[1] else "expected_40q.csv"), 1e-7
+        )
+        yield Row(f"FRB/US, track and shock, {label}, warm cache", warm.in_n, "N", goals[0])
+        yield Row(f"FRB/US, track and shock, {label}, empty cache", cold.in_n, "N", goals[1])
+
+
+def multicountry_memory() -> Iterator[Row]:
+    Path("m.mod").write_text(model_text(100, 200))
+    for method in ("auto", "lbj"):
+        timing = whole(["simulate", "m.mod", "--method", method], warm=False, repeats=1)
+        require_agreement(timing.output, EXPECTED / "multicountry_501.expected.csv")
+        yield Row(f"Multi-country, 501 x 200, {method}, peak memory", timing.megabytes, "MB", 500)

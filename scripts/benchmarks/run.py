@@ -9,7 +9,7 @@ import tempfile
 from scripts.benchmarks import commands
 from scripts.benchmarks.timing import ROOT, unit
 
-CASES = [commands.sandy]
+CASES = [commands.sandy, commands.frbus, commands.multicountry_memory]
 
 
 def main(words: list[str]) -> int:

@@ -1,5 +1,6 @@
 """Timing whole processes in units of N, the time of `python -c "import numpy"`."""
 
+import csv
 import os
 import statistics
 import subprocess
@@ -12,6 +13,7 @@ from typing import NamedTuple
 
 ROOT = Path(__file__).parents[2]
 REFERENCE = ROOT.parent / "shared" / "reference"
+EXPECTED = ROOT / "tests" / "samples" / "bench"
 MACROTOOL = str(Path(sys.executable).with_name("macrotool"))
 
 
@@ -79,3 +81,15 @@ def whole(arguments: Sequence[object], *, warm: bool, repeats: int = 9) -> Timin
     return Timing(
         seconds / statistics.median(units), max(run.megabytes for run in runs), runs[-1].output
     )
+
+
+def require_agreement(output: str, expected: Path, tolerance: float = 1e-8) -> None:
+    """A time counts only for the right answer."""
+    ours = {row["period"]: row for row in csv.DictReader(output.splitlines())}
+    for row in csv.DictReader(expected.read_text().splitlines()):
+        for name, text in list(row.items())[1:]:
+            error = abs(float(ours[row["period"]][name]) - float(text))
+            if not error <= tolerance * max(1, abs(float(text))):
+                raise SystemExit(
+                    f"{name} in {row['period']} differs from {expected.name} by {error}"
+                )

@@ -42,6 +42,11 @@ KLEIN_ADDS = (
     [
         ("frbus_var", "simulate", f"{FRBUS} --to 2045Q4", "expected"),
         ("frbus_var", "residuals", "--from 2040Q1 --to 2045Q4", "expected_addfactors"),
+        ("frbus_mce", "simulate", f"{FRBUS} --to 2042Q1", "expected"),
+        ("frbus_mce", "simulate", f"{FRBUS} --to 2043Q4 --method lbj", "expected_16q"),
+        ("frbus_mce", "simulate", f"{FRBUS} --to 2049Q4", "expected_40q"),
+        ("frbus_mce", "residuals", "--from 2040Q1 --to 2042Q1", "expected_addfactors"),
+        ("klein_lead", "simulate", "--from 1924 --to 1930", "expected_dynamic"),
         ("klein", "simulate", "", "expected_dynamic"),
         ("klein", "simulate", "--static", "expected_static"),
         ("klein", "residuals", "", "expected_addfactors"),

@@ -106,3 +106,12 @@ def test_a_parameter_without_a_value(model):
     assert message(
         InputError, model("parameter a, b = 2 * a, unused;\ny = b;", y=[1]).simulate
     ) == ("no value for a\n  m.mdl:2  y = b\n  give parameter values with --params")
+
+
+@pytest.mark.parametrize("x", [0, 1])
+@pytest.mark.parametrize(
+    "equation", ["y = 0.7 * y + 0.3 * y + x", "y - c * y - s * y = x", "y = c * y + s * y + x"]
+)
+def test_a_multiplier_of_one_is_singular_despite_rounding(model, equation, x):
+    loaded = model(f"parameter c = 0.7, s = 0.3; exogenous x; {equation};", x=[x], y=[5])
+    assert "singular" in message(SolveError, loaded.simulate)

@@ -38,7 +38,9 @@ def random_response(model, seed, offsets):
     )
 
 
-@pytest.mark.parametrize("offsets", [[0, 0, 0, -1, -2]], ids=["lags"])
+@pytest.mark.parametrize(
+    "offsets", [[0, 0, 0, -1, -2], [0, 0, -1, -2, 1, 3]], ids=["lags", "leads"]
+)
 @pytest.mark.parametrize("seed", range(5))
 def test_sensitivities_adjoint_and_curvature_match_finite_differences(model, seed, offsets):
     response = random_response(model, seed, offsets)

@@ -5,7 +5,7 @@ import macrotool
 from tests.support import ROOT, SANDY, assert_agrees, columns
 
 
-@pytest.mark.parametrize("method", ["auto", "newton", "full-newton"])
+@pytest.mark.parametrize("method", ["auto", "newton", "full-newton", "lbj"])
 def test_reference_run(method):
     assert_agrees(macrotool.simulate("sandy.mdl", method=method), SANDY / "reference.expected.csv")
 

@@ -21,6 +21,7 @@ from macrotool.simulation.native.reduction import factorize, reduce_block, subst
 
 # A variable that is a small difference of large terms is known only to a fraction of those.
 _SHARE_OF_TERMS = 1e-5
+_WORST_CONDITION = 1e9
 _SHORTEST_STEP = 1e-4
 
 
@@ -41,6 +42,7 @@ def _linearise(solver: Solver, block: int, row: int, scales: Floats, matrix: Flo
     reduce_block(pattern, block, solver.entries, matrix[size * size :], matrix)
     for member in range(start, end):
         total = abs(solver.entries[pattern.diagonal[member]] * current[pattern.variable[member]])
+        total += solver.own_terms[pattern.variable[member]]
         for link in range(pattern.row_start[member], pattern.row_start[member + 1]):
             other = pattern.link_member[link]
             term = abs(current[pattern.variable[other]])
@@ -92,7 +94,10 @@ def newton(solver: Solver, block: int, row: int) -> int:
         if not _linearise(solver, block, row, scales, matrix):
             return STUCK
         _correction(solver, matrix, size, step)
+        determined = True
         for k in range(size):
+            if abs(scales[k]) > _WORST_CONDITION * (abs(y[k]) + 1.0):
+                determined = False
             scales[k] = max(_SHARE_OF_TERMS * abs(scales[k]), 1e-290)
             scales[k] = max(scales[k], max(abs(y[k]), abs(y[k] - step[k])))
         length = _length(step, scales, size)
@@ -111,6 +116,8 @@ def newton(solver: Solver, block: int, row: int) -> int:
                 return STUCK
         # After a long step, J may be far from the slope here, and the correction misleading.
         if remaining <= solver.tolerance and length < 1e-3:
+            if not determined:
+                return STUCK
             for k in range(size):
                 y[k] = trial[k] - correction[k]
             if sweep(solver, block, row, y):

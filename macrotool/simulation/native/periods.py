@@ -33,6 +33,8 @@ class Solver(NamedTuple):
     max_iterations: int
     errors: Floats
     entries: Floats
+    own_terms: Floats
+    """The end of `entries`: see `Kernels.block_jacobians`."""
     work: Floats
     pivots: Ints
     progress: Ints

@@ -1,0 +1,94 @@
+"""Compiling a model file that is not in the cache, whatever its language."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from macrotool import limits
+from macrotool.compiler import artifact
+from macrotool.compiler.compiled import CompiledModel
+from macrotool.compiler.pipeline import compile_imported, compile_model, compile_source
+from macrotool.data.periods import Period
+from macrotool.errors import SolveError
+from macrotool.files import decode, read_if_there
+from macrotool.language.dialects import dialect
+from macrotool.language.imported import Imported
+from macrotool.language.model import Model
+from macrotool.language.source import Source
+from macrotool.structure.matching import match_equations
+
+# Dynare's own tolerance for the values of a steady_state_model block is 6e-6, absolute.
+_STEADY_TOLERANCE = 1e-5
+
+
+class Importer:
+    def __init__(self, path: Path, name: str, content: bytes) -> None:
+        self.folder = path.parent
+        self.source = Source(name, decode(content, name))
+        self.language = dialect(self.source.text, path.suffix)
+        self.files_read: list[str] = []
+        """Including those that were looked for and not found."""
+        self._static: CompiledModel | None = None
+
+    def imported(self) -> Imported | None:
+        if self.language == "bimets":
+            from macrotool.language.bimets.translation import import_bimets
+
+            return import_bimets(self.source)
+        if self.language == "dynare":
+            from macrotool.language.dynare.translation import import_dynare
+
+            return import_dynare(self.source, self)
+        return None
+
+    def compile(self) -> bytes:
+        imported = self.imported()
+        return compile_source(self.source) if imported is None else compile_imported(imported)
+
+    def read(self, path: str) -> str | None:
+        self.files_read.append(path)
+        content = read_if_there(self.folder / path, limits.MODEL_BYTES)
+        return None if content is None else decode(content, path)
+
+    def match(self, model: Model) -> Sequence[str]:
+        return [model.variables[variable].name for variable in match_equations(model)]
+
+    def steady(
+        self, model: Model, parameters: dict[str, float], values: dict[str, float], check_only: bool
+    ) -> dict[str, float]:
+        from macrotool.simulation.diagnosis import show_equation
+        from macrotool.simulation.needs import check_parameters
+        from macrotool.simulation.settings import Settings
+        from macrotool.simulation.steady import SteadyState, static_model
+
+        static = self._static = self._static or static_model(
+            artifact.parse(compile_model(model), self.source.name)
+        )
+        numbers = np.array(
+            [parameters.get(parameter.name, np.nan) for parameter in model.parameters]
+        )
+        state = SteadyState(
+            static, Period(1, 0), np.array([values[name] for name in static.names]), numbers
+        )
+        if not check_only:
+            return dict(
+                zip(
+                    static.names,
+                    state.solve(Settings(tolerance=1e-12)).values.tolist(),
+                    strict=True,
+                )
+            )
+        check_parameters(state.frame)
+        residuals, sizes = state.residuals()
+        failing = np.flatnonzero(~(abs(residuals) <= _STEADY_TOLERANCE + 1e-9 * sizes)).tolist()
+        if failing:
+            details = [
+                line
+                for v in failing[:5]
+                for line in show_equation(state.frame, state.frame.first, v)
+            ]
+            raise SolveError(
+                "the values of steady_state_model are not a steady state", None, details
+            )
+        return values

@@ -1,0 +1,128 @@
+"""From the model block of a .mod file to `.mdl` statements."""
+
+import math
+import re
+from collections.abc import Mapping
+
+from macrotool.errors import suggestion
+from macrotool.language import syntax
+from macrotool.language.dynare.parser import ModelEquation, parse
+from macrotool.language.imported import function, integer, name, shifted
+from macrotool.language.source import Source
+from macrotool.language.syntax import Expression, join
+
+_SAME = {
+    text: text
+    for text in """
+        exp log sqrt abs sign sin cos tan asin acos atan erf min max normcdf normpdf diff
+        """.split()
+}
+_RENAMED = {**_SAME, "ln": "log", "steady_state": "steady"}
+
+
+class Converter:
+    def __init__(self, source: Source, roles: Mapping[str, str], predetermined: set[str]) -> None:
+        """`roles` says of each name: endogenous, exogenous, parameter or let."""
+        self.source = source
+        self.roles = roles
+        self.predetermined = predetermined
+
+    def convert(self, expression: Expression) -> Expression:
+        match expression:
+            case syntax.Name():
+                return self._reference(expression, 0, expression.span)
+            case syntax.Prefix(span, operator, operand):
+                return syntax.Prefix(span, operator, self.convert(operand))
+            case syntax.Chain(span, first, rest):
+                return syntax.Chain(
+                    span, self.convert(first), [(op, self.convert(e)) for op, e in rest]
+                )
+            case syntax.Call(span, callee, arguments) if callee.text in self.roles:
+                offset = syntax.whole_number(arguments[0])
+                if offset is None or len(arguments) > 1:
+                    raise self.source.error(
+                        f"a lag or lead of {callee.text} must be a whole number", span
+                    )
+                return self._reference(callee, offset, span)
+            case syntax.Call():
+                return self._function(expression)
+        return expression
+
+    def _reference(self, written: syntax.Name, offset: int, span: tuple[int, int]) -> Expression:
+        role = self.roles.get(written.text)
+        if role is None:
+            raise self.source.error(
+                f"{written.text} is not declared{suggestion(written.text, self.roles)}",
+                written.span,
+            )
+        if role == "let" and offset:
+            raise self.source.error(
+                f"the model-local variable {written.text} cannot have a lag or a lead", span
+            )
+        offset = 0 if role == "parameter" else offset - (written.text in self.predetermined)
+        return shifted(name(written.span, written.text), offset, span)
+
+    def _function(self, call: syntax.Call) -> Expression:
+        span, written = call.span, call.callee.text
+        match written, call.arguments:
+            case "<applied>", [syntax.Call(callee=inner, arguments=[lag]), operand] if (
+                inner.text.lower() == "expectation"
+            ):
+                if syntax.whole_number(lag) != 0:
+                    raise self.source.error(
+                        "EXPECTATION at an earlier period is not supported",
+                        span,
+                        "define a variable for the lead, and use its lag",
+                    )
+                return self.convert(operand)
+            case "<applied>", _:
+                raise self.source.error("an operator is missing between these brackets", span)
+        arguments = [self.convert(argument) for argument in call.arguments]
+        if written.lower() in _RENAMED:
+            return function(span, _RENAMED[written.lower()], *arguments)
+        x, one = arguments[0], integer(span, 1)
+        rise, fall = function(span, "exp", x), function(span, "exp", syntax.Prefix(span, "-", x))
+        match written.lower() if len(arguments) == 1 else "":
+            case "log10":
+                return join(function(span, "log", x), "/", syntax.Number(span, math.log(10)))
+            case "cbrt":
+                root = join(function(span, "abs", x), "^", join(one, "/", integer(span, 3)))
+                return join(function(span, "sign", x), "*", root)
+            case "erfc":
+                return join(
+                    integer(span, 2),
+                    "*",
+                    function(span, "normcdf", join(x, "*", syntax.Number(span, -math.sqrt(2)))),
+                )
+            case "sinh" | "cosh" as kind:
+                return join(join(rise, "-" if kind == "sinh" else "+", fall), "/", integer(span, 2))
+            case "tanh":
+                return join(join(rise, "-", fall), "/", join(rise, "+", fall))
+        raise self.source.error(
+            f"{written} is neither a declared variable nor a supported function", call.callee.span
+        )
+
+    def equation(self, equation: ModelEquation, *, complementary: bool = False) -> syntax.Equation:
+        """With `complementary`, an mcp tag becomes min(variable - bound, residual) = 0."""
+        span, left = equation.span, self.convert(equation.left)
+        right = integer(span, 0) if equation.right is None else self.convert(equation.right)
+        if not complementary:
+            return syntax.Equation(span, None, left, right)
+        tag = equation.tags["mcp"]
+        found = re.fullmatch(r"\s*(\w+)\s*([<>])=?(.+)", tag.text)
+        if not found or self.roles.get(found[1]) != "endogenous":
+            raise self.source.error(
+                "an mcp tag bounds an endogenous variable, as in mcp = 'i > 0'", tag.span
+            )
+        bound = self.convert(
+            parse(self.source, found[3], tag.span[0] + 1 + found.start(3), "expression")
+        )
+        variable: Expression = name(span, found[1])
+        gap = variable if syntax.whole_number(bound) == 0 else join(variable, "-", bound)
+        residual = left if syntax.whole_number(right) == 0 else join(left, "-", right)
+        return syntax.Equation(
+            span,
+            None,
+            function(span, "min" if found[2] == ">" else "max", gap, residual),
+            integer(span, 0),
+        )

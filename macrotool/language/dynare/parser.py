@@ -1,0 +1,148 @@
+"""Parsers for the three languages of a .mod file. All give the expressions of `syntax`.
+
+What `.mdl` has no node for is a call to a function with a name that no user can write, such as
+`<row>` or `<range>`. A string is a quoted name.
+"""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
+
+from macrotool.language import syntax
+from macrotool.language.imported import function
+from macrotool.language.parsing import (
+    ExpressionRules,
+    character_error,
+    load_grammar,
+    span_of,
+    syntax_error,
+)
+from macrotool.language.source import Source, Span
+from macrotool.language.syntax import Expression, Name
+
+_STARTS = {
+    "dynare": ["declarations", "equations", "assignments", "shocks", "homotopy", "expression"],
+    "matlab": ["expression"],
+    "dynare_macro": ["definition", "loop", "expression"],
+}
+Tags = dict[str, Name]
+"""Each value has the place of its text."""
+
+
+class ModelEquation(NamedTuple):
+    span: Span
+    tags: Tags
+    left: Expression
+    right: Expression | None
+
+
+class Assignment(NamedTuple):
+    target: Name | syntax.Call
+    value: Expression
+
+
+class Shock(NamedTuple):
+    name: Name
+    periods: list[tuple[float, float]]
+    values: list[Expression]
+
+
+def _span(parts: list[Any]) -> Span:
+    ends = [span_of(p) if isinstance(p, Token) else p.span for p in parts if p is not None]
+    return ends[0][0], ends[-1][1]
+
+
+def _special(name: str, parts: list[Any]) -> syntax.Call:
+    return function(
+        _span(parts), name, *(p for p in parts if p is not None and not isinstance(p, Token))
+    )
+
+
+class _Rules(ExpressionRules):
+    def operator(self, token: Token) -> str:
+        return "".join(token.split())
+
+    def chain(self, parts: list[Any]) -> syntax.Chain:
+        operator = {"|": "or", "&": "and"}.get(parts[1][0], str(parts[1]))
+        return syntax.extend(parts[0], operator, parts[2])
+
+    def number(self, parts: list[Token]) -> syntax.Number:
+        return syntax.Number(span_of(parts[0]), float(parts[0].lower().replace("d", "e")))
+
+    def name(self, parts: list[Token]) -> Name:
+        return Name(span_of(parts[0]), str(parts[0]))
+
+    def string(self, parts: list[Token]) -> Name:
+        return Name(span_of(parts[0]), parts[0][1:-1], (), True)
+
+    def tag(self, parts: list[Any]) -> tuple[str, Name]:
+        return parts[0].text.lower(), self.string(parts[1:]) if parts[1] else parts[0]
+
+    def tags(self, parts: list[tuple[str, Name]]) -> Tags:
+        return dict(parts)
+
+    def declaration(self, parts: list[Any]) -> tuple[Name, Tags]:
+        return parts[0], parts[3] or {}
+
+    def local(self, parts: list[Any]) -> Assignment:
+        return Assignment(*parts[:2])
+
+    assignment = local
+
+    def equation(self, parts: list[Any]) -> ModelEquation:
+        tags, left, right, semicolon = parts
+        return ModelEquation((left.span[0], semicolon.start_pos), tags or {}, left, right)
+
+    def shock(self, parts: list[Any]) -> Shock:
+        return Shock(*(part for part in parts if not isinstance(part, Token)))
+
+    def variance(self, parts: list[Any]) -> None:
+        return None
+
+    def period(self, parts: list[Token]) -> tuple[float, float]:
+        return self.number(parts).value, self.number([parts[1] or parts[0]]).value
+
+    def __default__(self, rule: str, parts: list[Any], meta: object) -> Any:
+        if rule.startswith("_"):
+            return super().__default__(rule, parts, meta)  # type: ignore[no-untyped-call]
+        if rule in (
+            "applied",
+            "range",
+            "transpose",
+            "everything",
+            "matrix",
+            "row",
+            "index",
+            "tuple",
+            "array",
+            "filter",
+            "mapping",
+        ):
+            return _special(f"<{rule}>", parts)
+        return [part for part in parts if not isinstance(part, Token)]
+
+
+@cache
+def _parser(grammar: str) -> Lark:
+    return load_grammar(grammar, _Rules(), start=_STARTS[grammar])
+
+
+def parse(source: Source, text: str, offset: int, start: str, grammar: str = "dynare") -> Any:
+    """`text` stands at `offset` in the source, but may have had its comments blanked."""
+    parser: Any = _parser(grammar).parse_interactive(text, start=start)
+    token = None
+    try:
+        for token in parser.iter_parse():
+            token.start_pos += offset
+        return parser.feed_eof(token or Token("", "", offset))
+    except UnexpectedCharacters as error:
+        raise character_error(source, offset + (error.pos_in_stream or 0)) from None
+    except UnexpectedToken as error:
+        if error.token is not token and error.token.type != "$END":
+            error.token.start_pos += offset
+        if error.token.type == "POWER" and grammar == "dynare" and "TIMES" in error.expected:
+            raise source.error(
+                "Dynare does not allow a^b^c; add brackets", span_of(error.token)
+            ) from None
+        raise syntax_error(source, error) from None

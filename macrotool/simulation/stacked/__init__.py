@@ -1,0 +1,1 @@
+"""Solving all periods together, for models with leads."""

@@ -1,0 +1,138 @@
+"""The steady state: the model with every lag and lead of a variable equal to its current value."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from macrotool.algebra.graph import TIMED_LEAVES
+from macrotool.arrays import Floats
+from macrotool.compiler.compiled import CompiledModel
+from macrotool.data.periods import Period
+from macrotool.data.table import Table
+from macrotool.errors import MacrotoolError
+from macrotool.simulation.damped import misses
+from macrotool.simulation.frame import Frame
+from macrotool.simulation.needs import check_inputs
+from macrotool.simulation.recovery import Recovery
+from macrotool.simulation.settings import Settings
+from macrotool.structure.ordering import Block, Ordering
+
+
+class Rest(NamedTuple):
+    values: Floats
+    """Of all the variables, the inputs too."""
+    unique: bool
+    iterations: int
+    max_residual: float
+
+
+def static_model(compiled: CompiledModel) -> CompiledModel:
+    """One block, whose equations keep their numbers and so their add-factors."""
+    model = compiled.model
+    graph = model.graph.copy()
+    equations = list(compiled.equations)
+    for equation in model.steady_equations:
+        assert equation.label is not None
+        equations[equation.label] = equation
+
+    def timeless(leaf: int) -> int:
+        op = graph.ops[leaf]
+        if op in TIMED_LEAVES or op == "steady":
+            return graph.node("series" if op == "steady" else op, graph.args[leaf][0], 0)
+        return leaf
+
+    nodes = [node for eq in equations for node in (eq.left, eq.right, *eq.terms[::3])]
+    image = dict(zip(nodes, graph.substitute(nodes, timeless), strict=True))
+    static = [
+        eq._replace(
+            left=image[eq.left],
+            right=image[eq.right],
+            terms=[image[v] if at % 3 == 0 else v for at, v in enumerate(eq.terms)],
+        )
+        for eq in equations
+    ]
+    everything = list(range(compiled.size))
+    ordering = Ordering([], [Block([], everything, 1, False)], [])
+    return CompiledModel(
+        model._replace(graph=graph, equations=static),
+        everything,
+        ordering,
+        compiled.digest + " static",
+    )
+
+
+class SteadyState:
+    """`values` holds the inputs, and guesses of the endogenous variables where there are any."""
+
+    def __init__(
+        self,
+        static: CompiledModel,
+        period: Period,
+        values: Floats,
+        parameters: Floats,
+        origin: Table | None = None,
+    ) -> None:
+        table = Table(period, static.names, values[None])
+        self.frame = frame = Frame(static, table, period, period)
+        frame.table = origin or table
+        frame.parameters = parameters[None].copy()
+        frame.timeless = True
+
+    @classmethod
+    def at(cls, frame: Frame, row: int, static: CompiledModel | None = None) -> "SteadyState":
+        """With one row's inputs. What the row lacks is the latest value before it."""
+        known = ~np.isnan(frame.values[: row + 1])
+        latest = row - known[::-1].argmax(axis=0)
+        values = frame.values[latest, np.arange(known.shape[1])]
+        parameters = frame.parameters[row if len(frame.parameters) > 1 else 0]
+        steady = cls(
+            static or static_model(frame.compiled),
+            frame.period(row),
+            values,
+            parameters,
+            frame.table,
+        )
+        steady.frame.addfactors[:] = frame.addfactors[row]
+        if frame.holds is not None and row < frame.end:
+            steady.frame.holds = np.tile(frame.holds[row], (len(steady.frame.values), 1))
+        return steady
+
+    def residuals(self) -> tuple[Floats, Floats]:
+        """Of the guess as it stands, with the size of the terms."""
+        frame = self.frame
+        residuals, sizes = (
+            frame.kernels().residuals().rows(frame.arrays(), frame.first, 1).reshape(2, -1)
+        )
+        return residuals, sizes
+
+    def holds_already(self) -> bool:
+        residuals, sizes = self.residuals()
+        return bool(misses(residuals[None], sizes[None]).max() < 1e-7)
+
+    def solve(self, settings: Settings, *, thorough: bool = True) -> Rest:
+        frame = self.frame
+        check_inputs(frame)
+        recovery = Recovery(
+            frame, frame.compiled.ordering.middle[0], frame.first, settings, must_be_unique=False
+        )
+        try:
+            outcome = recovery.solve(thorough=thorough)
+        except MacrotoolError as error:
+            if error.exit_code == 1:
+                error.details += (
+                    "better starting values may help; a model that grows has no steady state",
+                )
+            raise
+        return Rest(
+            self.frame.values[self.frame.first].copy(),
+            not outcome.singular,
+            recovery.newton.iterations,
+            outcome.miss,
+        )
+
+
+def end_at_steady_state(frame: Frame, settings: Settings) -> Rest:
+    """Set the terminal values to the steady state of the final inputs."""
+    rest = SteadyState.at(frame, frame.end).solve(settings)
+    frame.values[frame.end :, : frame.compiled.size] = rest.values[: frame.compiled.size]
+    return rest
