@@ -43,7 +43,7 @@ class _Rules(ExpressionRules):
     values = members
 
     def member(self, parts: list[Any]) -> tuple[syntax.Name, syntax.Name | None]:
-        return _label(parts[0]), None if parts[1] is None else _label(parts[1])
+        return _label(parts[0]), _label(parts[1]) if len(parts) > 1 else None
 
     def parameters(self, parts: list[Any]) -> list[syntax.Declaration]:
         return parts[1:]

@@ -7,7 +7,8 @@ from tests.support import message
 def test_loops_sums_and_indexed_parameters(model):
     loaded = model(
         """set country = be, nl; set age = 1..3;
-        parameter size[country] = [1, 10], weight[country, age] = [[1, 2, 3], [4, 5, 6]], one[age] = 1;
+        parameter size[country] = [1, 10], weight[country, age] = [[1, 2, 3], [4, 5, 6]];
+        parameter one[age] = 1;
         exogenous g[country];
         for c in country { for a in age { y[c, a] = weight[c, a] * g[c](-1) + a * one[a]; } }
         total = sum(c in country, a in age, size[c] * y[c, a]) + y[be, 2];""",

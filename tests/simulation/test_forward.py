@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import macrotool
-from tests.support import message
+from tests.support import assert_agrees, message
 
 
 @pytest.fixture
@@ -27,7 +27,7 @@ def asset(model):
         ({"shocks": "d += 8 @ 3", "fix": "p @ 2"}, [2, 2, 10, 2]),
         ({"shocks": "d += 8 @ 3", "static": True}, [2, 2, 10, 2]),
         ({"shocks": "d += 8 @ 3", "diff": "level"}, [2, 4, 8, 0]),
-        ({"shocks": "add(p) = 1e-12 @ 2", "params": {"b": 0.25}, "track": True}, [2, 2, 2, 2]),
+        ({"shocks": "add(p) += 4 @ 2", "params": {"b": 0.25}, "track": True}, [3, 6, 2, 2]),
     ],
 )
 def test_scenarios(asset, options, expected):
@@ -102,9 +102,10 @@ def test_steady_state_of_a_growth_model_without_data(model):
 
 
 def test_steady_command(cli):
-    assert cli("steady", "nk.mdl", "--shock", "target = 0.01").out.split("\n")[1].split(",")[
-        2:
-    ] == ["0.01", "0.015", "0.015"]
+    assert_agrees(
+        cli("steady", "nk.mdl", "--shock", "target = 0.01").out,
+        "period,gap,inflation,rate\n2040Q1,0,0.01,0.015",
+    )
 
 
 def test_a_unit_root_is_pointed_out_and_a_steady_equation_settles_it(model):
