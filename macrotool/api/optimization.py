@@ -13,16 +13,22 @@ from macrotool.api.scenario import Scenario, ScenarioOptions
 from macrotool.api.tables import TableSource
 from macrotool.api.targets import read_targets
 from macrotool.arrays import Floats
-from macrotool.data.periods import Period
+from macrotool.data.periods import Period, describe_periods
 from macrotool.data.table import Table
-from macrotool.errors import InputError, SolveError, at_place, counted
+from macrotool.errors import InputError, SolveError, at_place, counted, listing
 from macrotool.policy import findings
+from macrotool.policy.descent import DESCENT_METHODS
 from macrotool.policy.findings import Binding, Tinbergen, Violation
-from macrotool.policy.optimiser import METHODS, Outcome, optimise
+from macrotool.policy.horizon import shortest_horizon
+from macrotool.policy.optimiser import METHODS, Choices, Outcome, optimise
 from macrotool.policy.problem import Formulation, Problem
-from macrotool.policy.sqp import Progress
-from macrotool.policy.targets import Text
+from macrotool.policy.sqp import Budget, Progress
+from macrotool.policy.targets import Targets, Text
+from macrotool.simulation.frame import Frame
 from macrotool.simulation.settings import Settings, checked_settings
+
+# Tighter than for a simulation, so that rounding in the model does not blur the objective.
+_SIMULATION = Settings(tolerance=1e-12)
 
 
 class Optimization(Paths):
@@ -105,6 +111,7 @@ def optimize(
     method: str = "auto",
     tol: float | None = None,
     max_iter: int | None = None,
+    gradient: str = "adjoint",
     progress: Progress | None = None,
     **options: Unpack[ScenarioOptions],
 ) -> Optimization:
@@ -113,40 +120,109 @@ def optimize(
     `targets` is a path, a frame of desired paths, or a mapping with the keys of a targets file.
     `progress` is told the number of iterations and the objective.
     """
-    checked_settings(method, tol, max_iter, METHODS)
-    scenario = Scenario(model, data, options)
-    formulation = Formulation(scenario.compiled, read_targets(scenario, targets))
+    planner = Planner(
+        model,
+        targets,
+        data,
+        method=method,
+        tol=tol,
+        max_iter=max_iter,
+        gradient=gradient,
+        progress=progress,
+        **options,
+    )
+    return planner.solve(planner.targets)
 
-    def period(label: Text | None, key: str) -> Period | None:
+
+class Planner:
+    """The inputs of `optimize`, read once, for solving the targets or variations of them."""
+
+    def __init__(
+        self,
+        model: ModelSource,
+        targets: Any,
+        data: TableSource,
+        *,
+        method: str,
+        tol: float | None,
+        max_iter: int | None,
+        gradient: str,
+        progress: Progress | None,
+        **options: Unpack[ScenarioOptions],
+    ) -> None:
+        checked_settings(method, tol, max_iter, METHODS)
+        if gradient != "adjoint" and (gradient != "finite" or method not in DESCENT_METHODS):
+            raise InputError(
+                f"the gradient is adjoint, or finite with one of {listing(DESCENT_METHODS)}"
+            )
+        self.choices = Choices(method, tol, gradient == "finite")
+        self.limit = max_iter or self.choices.iterations
+        self.progress = progress
+        self.scenario = Scenario(model, data, options)
+        self.targets = read_targets(self.scenario, targets)
+
+    def _period(self, label: Text | None, key: str) -> Period | None:
         with at_place(label and label.place):
-            return scenario.period(label and label.text, key)
+            return self.scenario.period(label and label.text, key)
 
-    stated = formulation.targets
-    if formulation.leads and scenario.terminal in ("level", "growth"):
-        raise InputError("targets and constraints with leads need --terminal data or steady")
-    start, end = scenario.choose_range(
-        "dynamic", period(stated.start, "from"), period(stated.end, "to")
-    )
-    frame = scenario.shocked(
-        scenario.baseline(start, end, lags=formulation.lags, leads=formulation.leads)
-    )
-    chosen = (
-        stated.end is not None or options.get("end") is not None or options.get("start") is not None
-    )
-    began = time.perf_counter()
-    problem = Problem(formulation, frame, Settings(tolerance=1e-12), cut_short=chosen)
-    outcome = optimise(problem, method, tol, max_iter, progress)
-    seconds = time.perf_counter() - began
-    for note in (*problem.notes, *findings.idle_parts(problem, outcome), *outcome.notes):
-        scenario.notes(note)
-    result = _result(problem, outcome, seconds, scenario.notes.all())
-    if outcome.status != "optimal":
-        raise _failure(result, outcome.reason)
-    return result
+    def solve(self, stated: Targets) -> Optimization:
+        scenario = self.scenario
+        formulation = Formulation(scenario.compiled, stated)
+        if formulation.leads and scenario.terminal in ("level", "growth"):
+            raise InputError("targets and constraints with leads need --terminal data or steady")
+        start, end = scenario.choose_range(
+            "dynamic", self._period(stated.start, "from"), self._period(stated.end, "to")
+        )
+        chosen = any(
+            label is not None
+            for label in (stated.end, scenario.options.get("end"), scenario.options.get("start"))
+        )
+
+        def frame_of(count: int) -> Frame:
+            return scenario.shocked(
+                scenario.baseline(
+                    start, start.shifted(count - 1), lags=formulation.lags, leads=formulation.leads
+                )
+            )
+
+        whole = frame_of(end.number - start.number + 1)
+        began = time.perf_counter()
+        problem = Problem(formulation, whole, _SIMULATION, cut_short=chosen)
+        notes = problem.notes
+        if stated.shortest:
+            end_values = problem.end_values()
+
+            def ending_after(count: int) -> Problem:
+                return Problem(
+                    formulation, frame_of(count), _SIMULATION, cut_short=True, end_values=end_values
+                )
+
+            problem = ending_after(
+                shortest_horizon(
+                    ending_after, whole.count, Budget(10 * Choices().iterations, self.progress)
+                )
+            )
+        budget = Budget(self.limit, self.progress)
+        outcome = optimise(problem, self.choices, budget)
+        seconds = time.perf_counter() - began
+        if stated.shortest and outcome.status == "optimal":
+            notes.append(f"the shortest horizon ends in {problem.periods[-1]}")
+        for note in (*notes, *findings.idle_parts(problem, outcome), *outcome.notes):
+            scenario.notes(note)
+        method = self.choices.method.replace("auto", "sqp")
+        result = _result(problem, outcome, method, budget, seconds, scenario.notes.all())
+        if outcome.status != "optimal":
+            raise _failure(result, outcome.reason, findings.instruments_at_bounds(problem, outcome))
+        return result
 
 
 def _result(
-    problem: Problem, outcome: Outcome, seconds: float, notes: tuple[str, ...]
+    problem: Problem,
+    outcome: Outcome,
+    method: str,
+    budget: Budget,
+    seconds: float,
+    notes: tuple[str, ...],
 ) -> Optimization:
     frame, program, response, point = (
         problem.frame,
@@ -173,8 +249,8 @@ def _result(
     return Optimization(
         Table(start, instruments, np.clip(response.instruments(point.z), *problem.limits).T),
         status=outcome.status,
-        method=outcome.method,
-        iterations=outcome.iterations,
+        method=method,
+        iterations=budget.used,
         objective=point.objective,
         initial_objective=unmoved and unmoved.objective,
         first_order_residual=outcome.conditions.residual,
@@ -190,23 +266,34 @@ def _result(
         binding=tuple(findings.binding_limits(problem, outcome)),
         violations=tuple(findings.violations(problem, outcome)),
         tinbergen=findings.tinbergen(problem, outcome),
-        history=tuple(outcome.history),
+        history=tuple(budget.history),
         seconds=seconds,
         notes=notes,
         _unmoved=by_target(problem.unmoved),
     )
 
 
-def _failure(result: Optimization, reason: str) -> NotOptimalError:
+def _failure(
+    result: Optimization, reason: str, at_bounds: dict[str, list[Period]]
+) -> NotOptimalError:
     details = [
         f"{v.constraint} in {v.period} is missed by {v.amount:.6g}" for v in result.violations[:30]
     ]
     if len(result.violations) > 30:
         details.append(f"and {len(result.violations) - 30} more")
     if result.status == "infeasible":
+        details += [
+            f"with {name} at its bound in {describe_periods(periods)}"
+            for name, periods in at_bounds.items()
+        ]
         message = "the constraints cannot all hold; at the policy that comes closest:"
     elif result.status == "unbounded":
         message = "the objective falls without end; give the instruments a min, a max or a cost"
+    elif reason == "saddle":
+        message = (
+            "not optimal: the gradient is zero here, but this is a saddle or a maximum;"
+            " use --method auto"
+        )
     else:
         cause = "at the limit of" if reason == "limit" else "with no further progress after"
         message = f"not optimal: stopped {cause} {counted(result.iterations, 'iteration')}"

@@ -4,11 +4,13 @@ from typing import Any
 
 import click
 
-from macrotool.api.optimization import NotOptimalError, optimize
+from macrotool.api.optimization import NotOptimalError, Optimization, Planner
 from macrotool.cli import console, options
 from macrotool.cli.progress import progress_display
+from macrotool.data.grid import Cell
 from macrotool.policy.optimiser import METHODS
 from macrotool.report.policy import policy_text
+from macrotool.report.tables import cells_table
 
 _DEFAULT_FILE = "\0"
 
@@ -23,7 +25,20 @@ _DEFAULT_FILE = "\0"
     help="A TOML or CSV targets file. Default: NAME.targets.toml beside the model.",
 )
 @options.scenario
-@options.solver(METHODS, "The first-order residual that counts as optimal. Default: 1e-7.")
+@options.solver(
+    METHODS, "The first-order residual that counts as optimal. Default: 1e-7 for auto, else 1e-5."
+)
+@click.option(
+    "--gradient",
+    type=click.Choice(["adjoint", "finite"]),
+    default="adjoint",
+    help="For the descent methods.",
+)
+@click.option(
+    "--sweep",
+    metavar="TARGET[=LOW:HIGH]",
+    help="Vary one weight, and give the trade-off between the targets.",
+)
 @options.output
 @options.file_to_write(
     "--trajectories",
@@ -39,6 +54,7 @@ _DEFAULT_FILE = "\0"
 def command(
     model: str | None,
     targets: str | None,
+    sweep: str | None,
     output: Path | None,
     trajectories: Path | None,
     adjoint: Path | None,
@@ -52,17 +68,20 @@ def command(
     Example:
       macrotool optimize sandy.mdl --targets --plot policy.png
     """
+    if sweep and (trajectories or adjoint):
+        raise click.UsageError(
+            "--sweep finds many policies, so it has no --trajectories or --adjoint"
+        )
+    source = None if targets == _DEFAULT_FILE else targets
     with console.failure_as_json(as_json), progress_display() as progress:
+        planner = Planner(
+            console.open_model(model), source, notify=console.tell, progress=progress, **settings
+        )
         try:
-            source = None if targets == _DEFAULT_FILE else targets
-            result = optimize(
-                console.open_model(model),
-                source,
-                notify=console.tell,
-                progress=progress,
-                **settings,
-            )
-            failure = None
+            if sweep:
+                _sweep(planner, sweep, output, plot, as_json)
+                return
+            result, failure = planner.solve(planner.targets), None
         except NotOptimalError as error:
             result, failure = error.result, error
     if failure:
@@ -72,17 +91,64 @@ def command(
             click.echo(policy_text(result, console.width()), err=True)
         raise failure
     extras = ((trajectories, result.trajectories), (adjoint, result.adjoint))
-    files = {path: console.paths_file(path, paths) for path, paths in extras if path}
+    if trajectories and trajectories == adjoint:
+        raise click.UsageError(f"{adjoint} is named for two different results")
+    _deliver(
+        result,
+        {path: console.paths_file(path, paths) for path, paths in extras if path},
+        output,
+        plot,
+        as_json,
+    )
+
+
+def _deliver(
+    result: Optimization,
+    files: dict[Path, bytes],
+    output: Path | None,
+    plot: Path | None,
+    as_json: bool,
+) -> None:
     if plot:
         from macrotool.report.charts import policy_plot
 
         files[plot] = policy_plot(result, plot.suffix, console.tell)
+    report = policy_text(result, console.width())
     if not as_json and (output or not sys.stdout.isatty()):
-        click.echo(policy_text(result, console.width()), err=True)
+        click.echo(report, err=True)
     console.deliver_paths(
         result,
         output=output,
         summary=result.summary if as_json else None,
         files=files,
-        for_terminal=lambda: policy_text(result, console.width()),
+        for_terminal=lambda: report,
+    )
+
+
+def _sweep(
+    planner: Planner, text: str, output: Path | None, plot: Path | None, as_json: bool
+) -> None:
+    from macrotool.api.sweep import sweep
+
+    found = sweep(planner, text)
+    header = ["weight", "objective", *(f"miss({name})" for name in found.names)]
+    rows: list[list[Cell]] = [
+        [weight, objective, *misses]
+        for weight, objective, misses in zip(
+            found.weights, found.objectives, found.misses.tolist(), strict=True
+        )
+    ]
+    files = {}
+    if plot:
+        from macrotool.report.tradeoff import tradeoff_plot
+
+        files[plot] = tradeoff_plot(found, plot.suffix)
+    summary = {"status": "optimal", "sweep": [dict(zip(header, row, strict=True)) for row in rows]}
+    console.deliver(
+        header,
+        rows,
+        output=output,
+        summary=(lambda: summary) if as_json else None,
+        files=files,
+        for_terminal=lambda: cells_table(header, rows, console.width()),
     )

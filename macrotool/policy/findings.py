@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrotool.data.periods import describe_periods
+from macrotool.arrays import Floats, Ints
+from macrotool.data.periods import Period, describe_periods
 from macrotool.policy.optimality import FEASIBLE
 from macrotool.policy.optimiser import Outcome
 from macrotool.policy.problem import Problem
@@ -35,7 +36,8 @@ class Tinbergen(NamedTuple):
 
 def _constraint_name(problem: Problem, row: int) -> tuple[str, str]:
     term, step = divmod(row, len(problem.periods))
-    return problem.terms[term].source.text, str(problem.periods[step])
+    suffix = f" == {problem.program.desired[row]:.10g}" * (problem.terms[term].role == "target")
+    return problem.terms[term].source.text + suffix, str(problem.periods[step])
 
 
 def binding_limits(problem: Problem, outcome: Outcome) -> list[Binding]:
@@ -44,7 +46,7 @@ def binding_limits(problem: Problem, outcome: Outcome) -> list[Binding]:
     for row, multiplier in zip(
         program.constraints.rows.tolist(), conditions.multipliers, strict=True
     ):
-        if multiplier and problem.terms[row // len(problem.periods)].role == "constraint":
+        if multiplier and problem.terms[row // len(problem.periods)].role != "switch":
             found.append(
                 Binding(*_constraint_name(problem, row), float(multiplier / program.sizes[row]))
             )
@@ -64,7 +66,7 @@ def violations(problem: Problem, outcome: Outcome) -> list[Violation]:
     return [
         Violation(*_constraint_name(problem, row), float(share * program.sizes[row]))
         for row, share in zip(program.constraints.rows.tolist(), point.violations, strict=True)
-        if share > FEASIBLE
+        if share > FEASIBLE and problem.terms[row // len(problem.periods)].role != "switch"
     ]
 
 
@@ -87,12 +89,12 @@ def losses(problem: Problem, outcome: Outcome) -> dict[str, float]:
     }
 
 
-def _target_rows(problem: Problem) -> np.ndarray:
+def _target_rows(problem: Problem) -> Ints:
     is_target = np.repeat([term.role == "target" for term in problem.terms], len(problem.periods))
-    return np.flatnonzero(is_target & (problem.program.weights > 0))
+    return np.flatnonzero(is_target & ((problem.program.weights > 0) | problem.constrained.ravel()))
 
 
-def _effects(problem: Problem, outcome: Outcome) -> np.ndarray:
+def _effects(problem: Problem, outcome: Outcome) -> Floats:
     """The Jacobian, with what is only rounding error set to zero."""
     response, jacobian = problem.response, outcome.local.jacobian
     levels = abs(response.origin / response.scales) + abs(outcome.local.point.z)
@@ -120,7 +122,7 @@ def idle_parts(problem: Problem, outcome: Outcome) -> list[str]:
     counted = ((program.weights > 0) | (program.linear != 0)).reshape(
         -1, count
     ) | problem.constrained
-    aims = np.array([term.role not in ("cost", "change_cost") for term in problem.terms])
+    aims = np.array([term.role in ("target", "minimize", "constraint") for term in problem.terms])
     notes = []
     for position, instrument in enumerate(problem.formulation.instruments):
         if aims.any() and not effects[counted & aims[:, None]][:, position].any():
@@ -131,3 +133,15 @@ def idle_parts(problem: Problem, outcome: Outcome) -> list[str]:
             when = describe_periods([problem.periods[step] for step in np.flatnonzero(stuck)])
             notes.append(f"no instrument moves the target {term.source.text} in {when}")
     return notes
+
+
+def instruments_at_bounds(problem: Problem, outcome: Outcome) -> dict[str, list[Period]]:
+    z, program = outcome.local.point.z, problem.program
+    stuck = (np.minimum(z - program.lower, program.upper - z) <= 1e-9 * (1 + abs(z))).reshape(
+        -1, len(problem.periods)
+    )
+    return {
+        instrument.name.text: [problem.periods[step] for step in np.flatnonzero(steps)]
+        for instrument, steps in zip(problem.formulation.instruments, stuck, strict=True)
+        if steps.any()
+    }

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from macrotool import limits
 from macrotool.algebra.magnitude import magnitudes
 from macrotool.arrays import Flags, Floats
 from macrotool.compiler.compiled import KINDS, CompiledModel
@@ -30,7 +31,7 @@ class Term(NamedTuple):
     """An expression that the problem uses in every period."""
 
     role: str
-    """target, cost, change_cost, minimize or constraint."""
+    """target, cost, change_cost, minimize, constraint, bounded (an instrument) or switch."""
     source: Text
     node: int
     relation: str = ""
@@ -73,6 +74,9 @@ class Formulation:
             )
             if instrument.cost:
                 self.terms.append(Term("cost", instrument.name, now))
+            for bound, relation in ((instrument.lower, ">="), (instrument.upper, "<=")):
+                if bound:
+                    self.terms.append(Term("bounded", instrument.name, now, relation))
             if instrument.change_cost:
                 self.terms.append(
                     Term("change_cost", instrument.name, graph.node("-", now, before))
@@ -101,12 +105,21 @@ class Problem:
     """Simulates the starting policy, so the frame is solved on return."""
 
     def __init__(
-        self, formulation: Formulation, frame: Frame, settings: Settings, *, cut_short: bool
+        self,
+        formulation: Formulation,
+        frame: Frame,
+        settings: Settings,
+        *,
+        cut_short: bool,
+        end_values: Floats | None = None,
     ) -> None:
-        """`cut_short` says that the user chose the last period, so later targets may be dropped."""
+        """`cut_short` says that the user chose the last period, so later targets may be dropped.
+
+        With `end_values`, each target must take that value in the last period, and has no path.
+        """
         self.formulation = formulation
         self.frame = frame
-        self.terms = terms = formulation.terms
+        self.terms = terms = list(formulation.terms)
         self.cut_short = cut_short
         self.notes: list[str] = []
         self.periods = [frame.period(row) for row in range(frame.first, frame.end)]
@@ -114,10 +127,20 @@ class Problem:
         self.weights, self.desired, self.linear = np.zeros((3, len(terms), frame.count))
         self.constrained: Flags = np.zeros(self.weights.shape, dtype=bool)
         for position, target in enumerate(formulation.targets.targets):
-            self._set_target(position, target)
+            if end_values is None:
+                self._set_target(position, target)
+            else:
+                self.desired[position] = [*[np.nan] * (frame.count - 1), end_values[position]]
+                self.constrained[position, -1] = True
+                terms[position] = terms[position]._replace(relation="==")
         for position, term in enumerate(terms):
             self._set_other(position, term)
         scales = np.array([instrument.scale for instrument in formulation.instruments])
+        if len(scales) * frame.count > limits.INSTRUMENT_VALUES:
+            raise InputError(
+                f"{len(scales) * frame.count:,} instrument values are more than"
+                f" the limit of {limits.INSTRUMENT_VALUES:,}"
+            )
         self.simulator = Simulator(frame, settings)
         self.response = Response(
             self.simulator, formulation.graph, [t.node for t in terms], formulation.inputs, scales
@@ -259,7 +282,10 @@ class Problem:
         rows = np.flatnonzero(self.constrained)
         relations = np.repeat([term.relation for term in self.terms], self.frame.count)[rows]
         return Constraints(
-            rows, np.where(relations == ">=", -1.0, 1.0), np.zeros(len(rows)), relations == "=="
+            rows,
+            np.where(relations == ">=", -1.0, 1.0),
+            self.desired.ravel()[rows],
+            relations == "==",
         )
 
     def _bounds(self) -> tuple[Floats, Floats]:
@@ -307,6 +333,38 @@ class Problem:
             size = both[np.isfinite(both)].max(initial=scales.get(id(term.source), 0.0))
             sizes.append(size if size > 1e-12 else 1.0)
         return np.repeat(sizes, frame.count)
+
+    def end_values(self) -> Floats:
+        """The last value in each target's path."""
+        paths = self.desired[: len(self.formulation.targets.targets)]
+        return np.array([path[~np.isnan(path)][-1] for path in paths])
+
+    def with_bounds_as_constraints(self) -> Program:
+        program, count = self.program, self.frame.count
+        constraints, sources = (
+            program.constraints,
+            [item.name for item in self.formulation.instruments],
+        )
+        for position, term in enumerate(self.terms):
+            if term.role == "bounded":
+                lower, upper = self.limits[:, sources.index(term.source)]
+                # One output has one penalty, so each bound needs an output of its own.
+                limit, sign = (lower, -1.0) if term.relation == ">=" else (upper, 1.0)
+                steps = np.flatnonzero(np.isfinite(limit))
+                constraints = constraints.joined(
+                    Constraints(
+                        position * count + steps, np.full(len(steps), sign), limit[steps], steps < 0
+                    )
+                )
+        everywhere = np.full(len(program.lower), np.inf)
+        return program._replace(constraints=constraints, lower=-everywhere, upper=everywhere)
+
+    def add_switches(self, nodes: list[int], sizes: Floats) -> None:
+        self.terms += [Term("switch", Text("a kink", Place("")), node) for node in nodes]
+        self.constrained = np.pad(self.constrained, ((0, len(nodes)), (0, 0)))
+        self.unmoved = np.pad(self.unmoved, (0, len(sizes)))
+        self.response = self.response.with_outputs(nodes)
+        self.program = self.program.widened(self.response, sizes)
 
     def start(self) -> Point:
         """The data, moved inside the bounds; or a point nearby, if the objective has no value."""

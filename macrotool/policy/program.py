@@ -54,6 +54,19 @@ class Program(NamedTuple):
     side: Floats | float = 0.0
     """Where it is 1 only a miss above counts, and where it is -1 only a miss below."""
 
+    def widened(self, response: Response, sizes: Floats) -> "Program":
+        """For a response with further outputs of these sizes, which do not count yet."""
+        weights, desired, linear = (
+            np.pad(a, (0, len(sizes))) for a in (self.weights, self.desired, self.linear)
+        )
+        return self._replace(
+            response=response,
+            weights=weights,
+            desired=desired,
+            linear=linear,
+            sizes=np.concatenate([self.sizes, sizes]),
+        )
+
     def evaluate(self, z: Floats) -> Point | None:
         """None where the model or the objective has no value."""
         outputs = self.response.move(z)

@@ -135,3 +135,37 @@ def _solve_inequalities(
                 unit * transform @ solution, unit * np.asarray(details["lam"]) / lengths, capped
             )
     return None
+
+
+def solve_elastic(
+    hessian: Floats, gradient: Floats, rows: Rows, count: int, price: float, radius: float
+) -> Step | None:
+    """The first `count` rows may be broken, at `price` for each unit."""
+    size = len(gradient)
+    soft = np.eye(len(rows.low), count)
+    slack = np.hstack([-soft, soft[:, np.isfinite(rows.low[:count])]])
+    broken = np.maximum(
+        np.concatenate([-rows.high[:count], rows.low[:count][np.isfinite(rows.low[:count])]]), 0.0
+    )
+    # The unknowns are changes in the slacks, whose slight curvature has no effect once they rest.
+    stiffness = 0.1 * price / max(broken.max(), 1e-2)
+    unit = np.sqrt(max(abs(hessian).max(), abs(gradient).max() / radius, 1e-100) / stiffness)
+    whole = np.diag(np.concatenate([np.zeros(size), np.full(len(broken), stiffness * unit**2)]))
+    whole[:size, :size] = hessian
+    shift = slack @ broken
+    step = solve_quadratic(
+        whole,
+        np.concatenate([gradient, np.full(len(broken), price * unit)]),
+        Rows(
+            np.block(
+                [
+                    [rows.normals, slack * unit],
+                    [np.zeros((len(broken), size)), np.eye(len(broken)) * unit],
+                ]
+            ),
+            np.concatenate([rows.low - shift, -broken]),
+            np.concatenate([rows.high - shift, np.full(len(broken), np.inf)]),
+        ),
+        radius=max(radius, 100 * max(broken.max(), 1e-2) / unit),
+    )
+    return step and Step(step.direction[:size], step.multipliers[: len(rows.low)], step.capped)

@@ -12,16 +12,16 @@ import numpy as np
 
 from macrotool.algebra.derivatives import gradient
 from macrotool.algebra.evaluate import evaluate
-from macrotool.algebra.graph import Graph
+from macrotool.algebra.graph import COMPARISONS, Graph
 from macrotool.arrays import Floats
 from macrotool.compiler.compiled import KINDS
-from macrotool.errors import MacrotoolError
+from macrotool.errors import MacrotoolError, SolveError
 from macrotool.simulation.inputs import Input
 from macrotool.simulation.linear import Linearisation
 from macrotool.simulation.simulator import Simulator
 
 _DIFFERENCE_STEP = 1e-6
-_KINKS = frozenset({"if", "min", "max", "abs"})
+_KINKS = frozenset({"if", "min", "max", "abs", "sign", *COMPARISONS})
 
 
 class _Slope(NamedTuple):
@@ -57,13 +57,12 @@ class Response:
         self.origin = np.concatenate(self._columns)
         self.linearisation = Linearisation(frame, inputs)
         self._slopes = self._find_slopes()
-        self._kinked = not _KINKS.isdisjoint(graph.ops)
+        self.kinked = not _KINKS.isdisjoint(graph.ops)
         self._solved = frame.values[frame.span, : frame.compiled.size]
         self._last_solution = self._solved.copy()
         self.z = np.full(self.size, np.nan)
         self.outputs: Floats | None = None
         self._linearised = False
-        self.simulations = 0
 
     def _find_slopes(self) -> list[_Slope]:
         graph, size, count = self.graph, self.frame.compiled.size, self.periods
@@ -108,13 +107,33 @@ class Response:
     def solve(self, z: Floats, *, thorough: bool) -> Floats:
         """Simulate at `z`, and give the outputs. Raises if the model has no solution there."""
         self.z, self.outputs, self._linearised = z.copy(), None, False
-        self.simulations += 1
         self._solved[:] = self._last_solution
         self._set(z)
         self.simulator.solve(thorough=thorough)
         self._last_solution[:] = self._solved
         self.outputs = self._evaluate(self.expressions).ravel()
         return self.outputs
+
+    def solve_afresh(self, z: Floats, baseline: Floats) -> Floats:
+        """With no help from the search: a model with leads starts again from the baseline."""
+        found = self._last_solution.copy()
+        self._last_solution[:] = baseline[self.frame.span, : self.frame.compiled.size]
+        try:
+            return self.solve(z, thorough=True)
+        except SolveError:
+            self._last_solution[:] = found
+            return self.solve(z, thorough=True)
+
+    def with_outputs(self, nodes: Sequence[int]) -> "Response":
+        """One that also has these expressions. It takes over the frame."""
+        self._set(np.zeros(self.size))
+        return Response(
+            self.simulator,
+            self.graph,
+            [*self.expressions, *nodes],
+            self.inputs,
+            self.scales[:: self.periods],
+        )
 
     def move(self, z: Floats) -> Floats | None:
         """The outputs at `z`, or None where the model cannot be solved."""
@@ -216,7 +235,7 @@ class Response:
                     (abs(tangent) / typical).max(), 1 / (abs(u[unknown]) + self.scales[unknown])
                 )
                 change = difference(unknown, tangent, step)
-                if self._kinked:
+                if self.kinked:
                     # A step across a kink shows as a jump on one side only.
                     other = difference(unknown, tangent, -step)
                     change = np.where(abs(other) < abs(change), other, change)

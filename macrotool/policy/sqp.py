@@ -19,13 +19,14 @@ from macrotool.policy.optimality import (
     step_rows,
 )
 from macrotool.policy.program import Constraints, Local, Point, Program, curvature, linearise
-from macrotool.policy.quadratic import Rows, Step, solve_quadratic
+from macrotool.policy.quadratic import Step, solve_elastic, solve_quadratic
 
 Progress = Callable[[int, float], None]
 """Told the number of iterations so far, and the objective."""
 
 _HALVINGS = 30
 _MOST_RESTORATIONS = 10
+_MOST_POOR_STEPS = 6
 _LARGEST_MOVE = 1e30
 
 
@@ -55,8 +56,11 @@ class Budget:
             self._progress(self.used, objective)
 
 
-def minimise(program: Program, point: Point, budget: Budget, tolerance: float) -> Search:
-    return _Descent(program, budget, tolerance).run(point)
+def minimise(
+    program: Program, point: Point, budget: Budget, tolerance: float, *, price: float | None = None
+) -> Search:
+    """With a `price`, constraints may be broken at that cost for each unit: the exact penalty."""
+    return _Descent(program, budget, tolerance, price).run(point)
 
 
 def targets_met(program: Program, point: Point, share: float = 1e-10) -> bool:
@@ -102,13 +106,17 @@ def _stretch(program: Program, local: Local) -> Floats:
 
 
 class _Descent:
-    def __init__(self, program: Program, budget: Budget, tolerance: float) -> None:
+    def __init__(
+        self, program: Program, budget: Budget, tolerance: float, price: float | None
+    ) -> None:
+        self.price = price
         self.program = program
         self.budget = budget
         self.tolerance = tolerance
         self.count = len(program.constraints.rows)
         self.multipliers = np.zeros(self.count + len(program.lower))
         self.penalties = np.zeros(self.count)
+        self.poor_steps = 0.0
         self.newton = bool(program.linear.any() or program.ridge)
 
     def run(self, point: Point) -> Search:
@@ -118,45 +126,30 @@ class _Descent:
         self.levels = abs(program.response.origin / program.response.scales)
         self.radius = widest = 1e3 * max(1.0, float((self.levels / self.stretch).max()))
         reference = gradient_sizes(program, local, self.penalties, None)
-        restorations = short_steps = 0
+        restorations = 0
         while True:
             feasible = point.violation <= FEASIBLE
             if feasible and targets_met(program, point, 1e-14):
                 return Search(point, "converged")
             if abs(point.z / self.stretch).max() > _LARGEST_MOVE:
                 return Search(point, "unbounded")
-            extra = (
-                curvature(program, point, self.multipliers[: self.count]) if self.newton else None
-            )
-            hessian = local.gauss_newton if extra is None else local.gauss_newton + extra
-            step = self._step(local, hessian)
-            stationary = False
-            if step is not None and feasible and self._is_small(local, step, hessian):
-                stationary = (
-                    first_order(program, local, extra, reference).residual <= self.tolerance
-                )
+            stationary, following = self._iterate(local, reference)
             if self.budget.spent and not stationary:
                 return Search(point, "limit")
-            following = None
-            if step is not None and not stationary and short_steps < 8:
-                following, fraction = self._line_search(local, step, hessian)
-                self.multipliers = step.multipliers
-                moved = abs(step.direction * fraction) / (
-                    self.levels + abs(point.z) + 1e-6 * self.stretch
-                )
-                short_steps = short_steps + 1 if moved.max() < 1e-9 else 0
-            if following is None and not feasible:
-                restored = self._restore(point)
-                restorations += 1
-                if restored.ending != "converged" or restorations > _MOST_RESTORATIONS:
-                    return restored._replace(ending=restored.ending.replace("converged", "stalled"))
-                following, self.radius, short_steps = restored.point, widest, 0
-                self.multipliers, self.penalties = 0 * self.multipliers, 0 * self.penalties
-            elif following is None:
-                following = None if targets_met(program, point) else self._leave_saddle(local)
-                if following is None:
+            if following is None:
+                if not feasible and self.price is None:
+                    following, ending = self._restore(point)
+                    restorations += 1
+                    if ending != "converged" or restorations > _MOST_RESTORATIONS:
+                        return Search(following, ending.replace("converged", "stalled"))
+                    self.multipliers, self.penalties = 0 * self.multipliers, 0 * self.penalties
+                elif (
+                    not feasible
+                    or targets_met(program, point)
+                    or (following := self._leave_saddle(local)) is None
+                ):
                     return Search(point, "converged" if stationary else "stalled")
-                self.radius, short_steps = widest, 0
+                self.radius, self.poor_steps = widest, 0
             if not program.linear.any() and not program.ridge:
                 self.newton = following.objective > 0.5 * point.objective and not targets_met(
                     program, following
@@ -165,15 +158,49 @@ class _Descent:
             self.budget.count(point.objective)
             local = linearise(program, point)
 
+    def _iterate(self, local: Local, reference: Floats) -> tuple[bool, Point | None]:
+        """Whether the point is stationary, and else a better one if there is any."""
+        program, point = self.program, local.point
+        extra = curvature(program, point, self.multipliers[: self.count]) if self.newton else None
+        hessian = local.gauss_newton
+        if extra is not None:
+            # Without the last term, errors of differencing would send steps along flat directions.
+            hessian = hessian + extra + np.diag(1e-8 * abs(np.diag(extra)))
+        step = self._step(local, hessian)
+        if step is None:
+            return False, None
+        if self._is_small(local, step, hessian):
+            if point.violation <= FEASIBLE:
+                if first_order(program, local, extra, reference).residual <= self.tolerance:
+                    return True, None
+            elif (
+                self.price is not None
+                and abs(local.normals @ step.direction).max() < 1e-6 * point.violation
+            ):
+                return True, None
+        if self.budget.spent or self.poor_steps >= _MOST_POOR_STEPS:
+            return False, None
+        following, fraction = self._line_search(local, step, hessian)
+        self.multipliers = step.multipliers
+        if following is not None:
+            gain = self._merit(point) - self._merit(following)
+            # Steps that keep being cut short are the sign of a kink, which needs other means.
+            poor = gain <= 10 * program.noise(point) or (
+                program.response.kinked and fraction < 1 and gain < 1e-3 * abs(point.objective)
+            )
+            self.poor_steps = self.poor_steps + 1 if poor else max(0, self.poor_steps - 0.5)
+        return False, following
+
     def _step(self, local: Local, hessian: Floats, values: Floats | None = None) -> Step | None:
         stretch, rows = self.stretch, step_rows(self.program, local, values)
-        step = solve_quadratic(
-            hessian * np.outer(stretch, stretch),
-            local.gradient * stretch,
-            Rows(rows.normals * stretch, rows.low, rows.high),
-            radius=self.radius,
-            expected=self.multipliers,
-        )
+        hessian, gradient = hessian * np.outer(stretch, stretch), local.gradient * stretch
+        rows = rows._replace(normals=rows.normals * stretch)
+        if self.price is not None and self.count:
+            step = solve_elastic(hessian, gradient, rows, self.count, self.price, self.radius)
+        else:
+            step = solve_quadratic(
+                hessian, gradient, rows, radius=self.radius, expected=self.multipliers
+            )
         return step and step._replace(direction=step.direction * stretch)
 
     def _is_small(self, local: Local, step: Step, hessian: Floats) -> bool:
@@ -197,16 +224,28 @@ class _Descent:
         step = self._step(local, hessian, bent)
         return step and self._trial(local.point.z + step.direction)
 
-    def _line_search(self, local: Local, step: Step, hessian: Floats) -> tuple[Point | None, float]:
-        point, d = local.point, step.direction
+    def _raise_penalties(self, point: Point, step: Step, slope: float) -> None:
         wanted = 1.5 * abs(step.multipliers[: self.count])
         self.penalties = np.maximum(wanted, (self.penalties + wanted) / 2)
-        slope = float(local.gradient @ d)
         if (total := point.violations.sum()) > FEASIBLE:
             # Becoming feasible must count as progress even where the objective is indifferent.
             needed = max(2 * slope, 0.0) + 1e3 * self.program.noise(point) + 1e-100
             self.penalties += max(needed - self.penalties @ point.violations, 0.0) / total
-        slope -= float(self.penalties @ point.violations)
+
+    def _line_search(self, local: Local, step: Step, hessian: Floats) -> tuple[Point | None, float]:
+        point, d = local.point, step.direction
+        slope = float(local.gradient @ d)
+        remaining = 0.0
+        if self.price is None:
+            self._raise_penalties(point, step, slope)
+        else:
+            self.penalties[:] = self.price
+            after = point.constraints + local.normals @ d
+            remaining = (
+                self.price
+                * np.where(self.program.constraints.equal, abs(after), np.maximum(after, 0)).sum()
+            )
+        slope += remaining - float(self.penalties @ point.violations)
         allowed = self._merit(point) + self.program.noise(point) + 1e-14 * self.penalties.sum()
         length = float(abs(d / self.stretch).max())
         for halvings in range(_HALVINGS):

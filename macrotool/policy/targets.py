@@ -109,6 +109,10 @@ def targets_from_mapping(document: Mapping[str, Any], file: str, text: str = "")
         minimize=top.text("minimize"),
         shortest=horizon is not None,
     )
+    if targets.shortest and not targets.targets:
+        raise top.error(
+            "horizon", "the shortest horizon needs targets, whose last values are to be reached"
+        )
     has_costs = any(item.cost or item.change_cost for item in targets.instruments)
     if not (targets.targets or targets.minimize or targets.constraints or has_costs):
         raise InputError(

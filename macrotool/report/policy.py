@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from macrotool.api.optimization import Optimization
 
 _MOST_BINDING = 40
+_MOST_ADJOINTS = 5
 
 
 def policy_text(result: "Optimization", width: int) -> str:
@@ -40,6 +41,8 @@ def policy_text(result: "Optimization", width: int) -> str:
                 width,
             )
         )
+    if abs(result.objective) > 1e-12 * abs(result.initial_objective or 0):
+        sections.append(_adjoint(result, width))
     if result.binding:
         rows = [
             (item.constraint, item.period, number(item.shadow_price)) for item in result.binding
@@ -51,6 +54,19 @@ def policy_text(result: "Optimization", width: int) -> str:
             aligned([("Binding", "period", "shadow price"), *rows[:_MOST_BINDING]], width) + more
         )
     return "\n\n".join(sections)
+
+
+def _adjoint(result: "Optimization", width: int) -> str:
+    """For the equations in which a change of 1% of the variable is worth most."""
+    worth = abs(result.adjoint.values * result.trajectories.values).sum(axis=0)
+    chosen = np.argsort(-worth, kind="stable")[:_MOST_ADJOINTS].tolist()
+    table = result.adjoint._table._replace(
+        names=[result.adjoint.names[at] for at in chosen], values=result.adjoint.values[:, chosen]
+    )
+    return (
+        "Adjoint: what a unit added to an equation adds to the objective (--adjoint writes all)\n"
+        + paths_table(table, width)
+    )
 
 
 def _tinbergen(result: "Optimization") -> str:

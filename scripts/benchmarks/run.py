@@ -2,20 +2,26 @@
 
 import compileall
 import os
-import statistics
 import sys
 import tempfile
 
-from scripts.benchmarks import commands
-from scripts.benchmarks.timing import ROOT, unit
+from scripts.benchmarks import commands, policy
+from scripts.benchmarks.timing import ROOT, typical_unit
 
-CASES = [commands.sandy, commands.frbus, commands.multicountry_memory]
+CASES = [
+    commands.sandy,
+    commands.frbus,
+    commands.multicountry_memory,
+    policy.gradients,
+    policy.bounded_policy,
+    policy.frbus_policy,
+]
 
 
 def main(words: list[str]) -> int:
     # An installed package has its bytecode; a checkout may not.
     compileall.compile_dir(ROOT / "macrotool", quiet=1)
-    print(f"N = {statistics.median(unit() for _ in range(9)):.3f} s\n")
+    print(f"N = {typical_unit():.3f} s\n")
     print("| Work | Measured | Goal |\n|---|---|---|")
     missed = False
     for case in CASES:

@@ -1,6 +1,7 @@
 """Timing whole processes in units of N, the time of `python -c "import numpy"`."""
 
 import csv
+import json
 import os
 import statistics
 import subprocess
@@ -8,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -93,3 +95,20 @@ def require_agreement(output: str, expected: Path, tolerance: float = 1e-8) -> N
                 raise SystemExit(
                     f"{name} in {row['period']} differs from {expected.name} by {error}"
                 )
+
+
+@cache
+def typical_unit() -> float:
+    return statistics.median(unit() for _ in range(15))
+
+
+def solve_time(arguments: Sequence[object], repeats: int = 7) -> tuple[float, str]:
+    """The median `seconds.solve` of fresh processes on a warm cache, and the last summary."""
+    with tempfile.TemporaryDirectory() as folder:
+        outputs = [
+            run_process([MACROTOOL, *arguments, "--json"], folder).output
+            for _ in range(repeats + 1)
+        ]
+    return statistics.median(
+        json.loads(output)["seconds"]["solve"] for output in outputs[1:]
+    ), outputs[-1]

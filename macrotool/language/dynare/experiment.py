@@ -219,7 +219,7 @@ class Experiment:
 
     def steady(self, statement: Statement) -> None:
         mode = option(statement, "homotopy_mode")
-        moves = [] if mode == "0" else self.homotopy
+        moves = self.homotopy if mode in ("1", "2", "3") else []
         if (option(statement, "solve_algo") or "") in ("10", "11") and self.file.has_bounds:
             raise self.source.error(
                 "a steady state under mcp bounds is not supported", statement.span
