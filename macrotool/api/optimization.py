@@ -1,6 +1,5 @@
 """`optimize`."""
 
-import time
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, Unpack
@@ -13,6 +12,7 @@ from macrotool.api.scenario import Scenario, ScenarioOptions
 from macrotool.api.tables import TableSource
 from macrotool.api.targets import read_targets
 from macrotool.arrays import Floats
+from macrotool.compiler.native import solving_clock
 from macrotool.data.periods import Period, describe_periods
 from macrotool.data.table import Table
 from macrotool.errors import InputError, SolveError, at_place, counted, listing
@@ -186,7 +186,7 @@ class Planner:
             )
 
         whole = frame_of(end.number - start.number + 1)
-        began = time.perf_counter()
+        began = solving_clock()
         problem = Problem(formulation, whole, _SIMULATION, cut_short=chosen)
         notes = problem.notes
         if stated.shortest:
@@ -204,7 +204,7 @@ class Planner:
             )
         budget = Budget(self.limit, self.progress)
         outcome = optimise(problem, self.choices, budget)
-        seconds = time.perf_counter() - began
+        seconds = solving_clock() - began
         if stated.shortest and outcome.status == "optimal":
             notes.append(f"the shortest horizon ends in {problem.periods[-1]}")
         for note in (*notes, *findings.idle_parts(problem, outcome), *outcome.notes):

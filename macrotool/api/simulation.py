@@ -1,6 +1,5 @@
 """`simulate`."""
 
-import time
 from collections.abc import Sequence
 from typing import Any, Unpack
 
@@ -11,6 +10,7 @@ from macrotool.api.results import Paths
 from macrotool.api.scenario import Scenario, ScenarioOptions
 from macrotool.api.tables import TableSource, as_list
 from macrotool.compiler.compiled import SERIES
+from macrotool.compiler.native import solving_clock
 from macrotool.data.table import Table
 from macrotool.errors import InputError, listing
 from macrotool.simulation.frame import Frame
@@ -84,7 +84,7 @@ def simulate(
     baseline = scenario.baseline(*scenario.choose_range(mode))
     frame = scenario.shocked(baseline, mode)
     simulator = Simulator(frame, settings, static=static)
-    began = time.perf_counter()
+    began = solving_clock()
     if match is None:
         simulator.solve()
     else:
@@ -93,7 +93,7 @@ def simulate(
         moved = match_paths(scenario, simulator, match, using or ())
         columns += [] if variables else [item for item in moved if item not in columns]
     runs = [simulator.statistics(), *_surprise(scenario, frame, settings, as_list(surprises))]
-    seconds = time.perf_counter() - began
+    seconds = solving_clock() - began
     for note in (note for run in runs for note in run.notes):
         scenario.notes(note)
     if scenario.compiled.looks_forward and not static:

@@ -2,6 +2,7 @@
 
 import ctypes
 import threading
+import time
 from collections.abc import Callable
 from functools import cache as remembered
 from typing import Any
@@ -12,6 +13,9 @@ import numpy as np
 
 from macrotool.compiler import cache
 
+_DTYPES = (np.dtype(np.float64), np.dtype(np.int64))
+_NO_BYTES = ctypes.c_char * 0
+_loading_times: list[float] = []
 _LOCK = threading.RLock()
 _loaded: dict[str, tuple[int, int]] = {}
 
@@ -40,10 +44,12 @@ class Packed:
 
 
 def _word(value: Any) -> int:
+    if type(value) is int:
+        return value
     if isinstance(value, np.ndarray):
-        if value.dtype not in (np.float64, np.int64) or not value.flags.c_contiguous:
+        if value.dtype not in _DTYPES or not value.flags.c_contiguous:
             raise TypeError("native code takes contiguous arrays of float64 or int64")
-        return value.ctypes.data
+        return ctypes.addressof(_NO_BYTES.from_buffer(value.data))
     if isinstance(value, float):
         return int(np.float64(value).view(np.int64))
     return value.address if isinstance(value, Code | Packed) else int(value)
@@ -94,6 +100,7 @@ def load(identity: str, build: Callable[[str], tuple[bytes, int]]) -> tuple[int,
     """
     with _LOCK:
         if identity not in _loaded:
+            began = time.perf_counter()
             key = cache.key(
                 identity, llvmlite.__version__, llvm.get_process_triple(), *_processor()
             )
@@ -107,7 +114,13 @@ def load(identity: str, build: Callable[[str], tuple[bytes, int]]) -> tuple[int,
             engine.add_object_file(llvm.ObjectFileRef.from_data(stored[8:]))
             engine.finalize_object()
             _loaded[identity] = engine.get_function_address(symbol), int.from_bytes(stored[:8])
+            _loading_times.append(time.perf_counter() - began)
         return _loaded[identity]
+
+
+def solving_clock() -> float:
+    """Seconds on a clock that stands still while machine code is compiled or loaded."""
+    return time.perf_counter() - sum(_loading_times)
 
 
 @remembered

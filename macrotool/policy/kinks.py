@@ -35,14 +35,11 @@ class Switches(NamedTuple):
 def find_switches(response: Response) -> Switches:
     """Those that the instruments may move, judged at the last point solved."""
     graph, frame = response.graph, response.frame
-    roots = [
-        *response.expressions,
-        *(side for eq in frame.compiled.equations for side in (eq.left, eq.right)),
-    ]
+    sides = [side for eq in frame.compiled.equations for side in (eq.left, eq.right)]
     moved = {(KINDS[item.kind], item.variable) for item in response.inputs}
     moving: set[int] = set()
     nodes: dict[int, None] = {}
-    for node in graph.cone(roots) if response.kinked else ():
+    for node in graph.cone(response.expressions + sides) if response.kinked else ():
         op, args = graph.ops[node], graph.args[node]
         if (op, args[0]) in moved or (op == "series" and args[0] < frame.compiled.size):
             moving.add(node)

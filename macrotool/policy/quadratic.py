@@ -148,7 +148,7 @@ def solve_elastic(
         np.concatenate([-rows.high[:count], rows.low[:count][np.isfinite(rows.low[:count])]]), 0.0
     )
     # The unknowns are changes in the slacks, whose slight curvature has no effect once they rest.
-    stiffness = 0.1 * price / max(broken.max(), 1e-2)
+    stiffness = 0.01 * price / max(broken.max(), 1.0)
     unit = np.sqrt(max(abs(hessian).max(), abs(gradient).max() / radius, 1e-100) / stiffness)
     whole = np.diag(np.concatenate([np.zeros(size), np.full(len(broken), stiffness * unit**2)]))
     whole[:size, :size] = hessian
@@ -166,6 +166,6 @@ def solve_elastic(
             np.concatenate([rows.low - shift, -broken]),
             np.concatenate([rows.high - shift, np.full(len(broken), np.inf)]),
         ),
-        radius=max(radius, 100 * max(broken.max(), 1e-2) / unit),
+        radius=max(radius, 1e3 * max(broken.max(), 1.0) / unit),
     )
     return step and Step(step.direction[:size], step.multipliers[: len(rows.low)], step.capped)

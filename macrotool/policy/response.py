@@ -57,12 +57,14 @@ class Response:
         self.origin = np.concatenate(self._columns)
         self.linearisation = Linearisation(frame, inputs)
         self._slopes = self._find_slopes()
-        self.kinked = not _KINKS.isdisjoint(graph.ops)
+        ops = [*frame.compiled.model.graph.ops, *(graph.ops[n] for n in graph.cone(expressions))]
+        self.kinked = not _KINKS.isdisjoint(ops)
         self._solved = frame.values[frame.span, : frame.compiled.size]
         self._last_solution = self._solved.copy()
         self.z = np.full(self.size, np.nan)
         self.outputs: Floats | None = None
         self._linearised = False
+        self._curvature: tuple[Floats, Floats, Floats] | None = None
 
     def _find_slopes(self) -> list[_Slope]:
         graph, size, count = self.graph, self.frame.compiled.size, self.periods
@@ -205,6 +207,15 @@ class Response:
         It is Z' W Z, where Z holds the tangents and W is the Hessian of weights . y - psi . F.
         W Z comes from differences of exact first derivatives along Z, with no new simulation.
         """
+        # The last step of a search and the checks after it ask for the same matrix.
+        if self._curvature is not None:
+            z, known, hessian = self._curvature
+            if np.array_equal(z, self.z) and np.allclose(weights, known, rtol=1e-5, atol=0):
+                return hessian
+        self._curvature = self.z, weights, self._differenced_curvature(weights)
+        return self._curvature[2]
+
+    def _differenced_curvature(self, weights: Floats) -> Floats:
         linear = self.linearisation
         psi = self.adjoint(weights)
         curved = any(self.graph.constant(slope.node) is None for slope in self._slopes)

@@ -53,6 +53,7 @@ def panels_plot(
         panels = panels[:_MOST_PANELS]
     columns = min(5, math.ceil(math.sqrt(1.5 * len(panels))), len(panels))
     rows = math.ceil(len(panels) / columns)
+    columns = math.ceil(len(panels) / rows)
     with figure(max(6.0, 3.0 * columns), (3.0 if rows == 1 else 2.15 * rows) + 0.7) as drawing:
         legend = {}
         for position, panel in enumerate(panels, start=1):

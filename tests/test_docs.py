@@ -1,0 +1,58 @@
+import re
+import shlex
+import tomllib
+
+import pytest
+
+import macrotool
+from macrotool import limits
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, kind):
+    return re.findall(rf"(?s)```{kind}\n(.*?)```", page.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "console")], ids=lambda page: page.name
+)
+def test_the_commands_shown_work(cli, page):
+    for line in "".join(blocks(page, "console")).splitlines():
+        run = cli(*shlex.split(line)[1:])
+        assert run.code == 0, (line, run.err)
+
+
+def test_the_examples_of_the_formats_work(write, capsys):
+    assert (
+        len(
+            macrotool.load(
+                write("m.mdl", blocks(ROOT / "docs" / "language.md", "text")[0])
+            ).endogenous
+        )
+        == 6
+    )
+    targets = tomllib.loads(blocks(ROOT / "docs" / "optimize.md", "toml")[0])
+    assert macrotool.optimize("sandy.mdl", targets).status == "optimal"
+    exec(blocks(ROOT / "docs" / "python.md", "python")[0], {})
+    assert "PGDP" in capsys.readouterr().out
+
+
+def test_links_lead_somewhere():
+    links = [
+        (page, link)
+        for page in PAGES
+        for link in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
+    ]
+    assert [link for page, link in links if not (page.parent / link).exists()] == []
+
+
+def test_every_limit_is_stated():
+    text = (ROOT / "docs" / "limits.md").read_text()
+    values = [
+        f"{v // 2**20} MB" if k.endswith("BYTES") else f"{v:,}"
+        for k, v in vars(limits).items()
+        if k.isupper()
+    ]
+    assert [value for value in values if value not in text] == []
