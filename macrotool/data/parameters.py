@@ -58,6 +58,8 @@ def read_parameters(
         if any(map(is_number, grid.rows[row][max(width, value_column + 1) :])):
             advice = f"does the value contain {grid.delimiter!r} without quotes?"
             raise grid.error(row, value_column + 1, f"{full} has more than one value", advice)
+    if not found:
+        raise InputError("found no parameter values", Place(grid.file))
     rows = list(found.values())
     values = read_numbers(
         grid,

@@ -64,13 +64,23 @@ class _Verdict(NamedTuple):
     saddle: bool
 
 
+def _is_at_an_edge(program: Program, local: Local) -> bool:
+    """Where the model is about to lose its solution, curvature is huge and excuses any gradient."""
+    response, z = program.response, local.point.z
+    nudge = 1e-7 * (abs(response.origin / response.scales) + abs(z)) * np.sign(local.gradient)
+    is_edge = program.evaluate(np.clip(z - nudge, program.lower, program.upper)) is None
+    response.move(z)
+    return is_edge
+
+
 def _judge(program: Program, point: Point, reference: Floats, slack: float) -> _Verdict:
     local = linearise(program, point)
     conditions = first_order(program, local, None, reference, slack)
     extra = None
     if not targets_met(program, point, 1e-7):
         extra = curvature(program, point, conditions.multipliers)
-        conditions = first_order(program, local, extra, reference, slack)
+        if conditions.residual <= 1e-3 * slack or not _is_at_an_edge(program, local):
+            conditions = first_order(program, local, extra, reference, slack)
     shape = second_order(program, local, conditions, extra)
     return _Verdict(local, conditions, not shape.flat_directions, shape.descent is not None)
 
@@ -167,6 +177,15 @@ def optimise(problem: Problem, choices: Choices, budget: Budget) -> Outcome:
         raise SolveError(
             "a fresh simulation of the policy found gives another result:"
             " the model has several solutions"
+        )
+    if (
+        not is_optimal()
+        and ending in ("converged", "stalled")
+        and _is_at_an_edge(program, verdict.local)
+    ):
+        notes.append(
+            "the search ran into policies at which the model has no solution;"
+            " bounds or costs on the instruments would keep it away"
         )
     status = (
         "optimal"

@@ -16,6 +16,8 @@ from macrotool.structure.ordering import Block
 
 # Newton's cost grows with the cube of the feedback count; a sweep's does not grow with it.
 _MOST_FEEDBACK_FOR_NEWTON = 40
+# For a trial step of an optimiser, which can simply be shortened.
+_QUICK_ITERATIONS = 8
 
 
 class PeriodSolver:
@@ -134,7 +136,10 @@ class PeriodSolver:
             and (method != "auto" or self.settings.max_iterations)
         ):
             raise recovery.give_up(limited)
-        recovery.solve(thorough=thorough and method != "full-newton")
+        recovery.solve(
+            thorough=thorough and method != "full-newton",
+            limit=None if thorough else _QUICK_ITERATIONS,
+        )
         self.used_fallback = True
         self.state.progress[periods.ITERATIONS] += recovery.newton.iterations
         if recovery.scattered and not self.notes:

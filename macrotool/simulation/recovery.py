@@ -40,9 +40,9 @@ class Recovery:
         self.scattered = False
         """Whether the solution came from a start that the data do not suggest."""
 
-    def solve(self, *, thorough: bool = True) -> Outcome:
+    def solve(self, *, thorough: bool = True, limit: int | None = None) -> Outcome:
         best: Outcome | None = None
-        for outcome in self._attempts():
+        for outcome in self._attempts(limit):
             if outcome is None:
                 continue
             if outcome.converged:
@@ -92,13 +92,17 @@ class Recovery:
                     frame.values[self.row, variable] = value
         return self.window.get()
 
-    def _attempts(self) -> Iterator[Outcome | None]:
+    def _attempts(self, limit: int | None) -> Iterator[Outcome | None]:
         newton = self.newton
         carried, given = self._carried(), self._carried(prefer_data=True)
         has_history = not np.isnan(self.frame.values[self.row - 1, self.window.variables]).any()
         start = carried if has_history else self._swept(carried)
-        first = newton.solve(start)
-        if not first.converged and isinstance(error := self._explain(first), InputError):
+        first = newton.solve(start, limit=limit)
+        if (
+            not first.converged
+            and limit is None
+            and isinstance(error := self._explain(first), InputError)
+        ):
             raise error
         yield first
         if has_history and self.row > self.frame.compiled.max_lag:

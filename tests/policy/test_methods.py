@@ -187,3 +187,10 @@ def test_a_sweep_traces_the_frontier(cli, model, write):
     )
     assert len(cli("optimize", "--sweep", "b").out.split()) == 10
     assert cli("optimize", "--sweep", "a=0:1").code == 2
+
+
+def test_the_edge_of_the_solvable_policies_is_not_called_optimal(model):
+    loaded = model("instrument u, v; y^2 = u; z = v;", u=[1], v=[0], y=[1])
+    with pytest.raises(NotOptimalError) as caught:
+        loaded.optimize({"minimize": "log(y + 1) + (z - 3)^2 + 0 * log(y)"})
+    assert caught.value.result.status == "stopped"
