@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from macrotool.api.simulation import simulate as simulate
     from macrotool.api.steady import Steady as Steady
     from macrotool.api.steady import steady as steady
+    from macrotool.api.stochastic import Distribution as Distribution
+    from macrotool.api.stochastic import stochastic as stochastic
     from macrotool.errors import InputError as InputError
     from macrotool.errors import MacrotoolError as MacrotoolError
     from macrotool.errors import SolveError as SolveError
@@ -41,6 +43,7 @@ _EXPORTS = {
     "api.results": ("Paths",),
     "api.simulation": ("Simulation", "simulate"),
     "api.steady": ("Steady", "steady"),
+    "api.stochastic": ("Distribution", "stochastic"),
     "errors": ("InputError", "MacrotoolError", "SolveError"),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}

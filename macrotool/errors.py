@@ -57,6 +57,10 @@ class MacrotoolError(Exception):
         self.place = place
         self.details = tuple(details)
 
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """So that it arrives whole from a worker on another machine."""
+        return type(self), (self.message, self.place, self.details)
+
     def __str__(self) -> str:
         lines = [*(self.place.show() if self.place else ()), *self.details]
         return "\n  ".join(printable(line) for line in [self.message, *lines])

@@ -55,6 +55,7 @@ def simulate(
     method: str = "auto",
     tol: float | None = None,
     max_iter: int | None = None,
+    damping: float = 1.0,
     static: bool = False,
     surprises: str | Sequence[str] | None = None,
     variables: str | Sequence[str] | None = None,
@@ -65,7 +66,9 @@ def simulate(
     **options: Unpack[ScenarioOptions],
 ) -> Simulation:
     """Solve for the endogenous variables. `variables` is --vars, and `everything` is --all."""
-    settings = checked_settings(method, tol, max_iter)
+    settings = checked_settings(method, tol, max_iter)._replace(damping=damping)
+    if not 0 < damping < 2 or (damping != 1 and method != "gauss-seidel"):
+        raise InputError("--damping is between 0 and 2, and goes with --method gauss-seidel")
     if diff not in (None, "level", "percent"):
         raise InputError("diff must be level or percent")
     if (match is None) != (not using):

@@ -22,6 +22,7 @@ _COMMANDS = {
     "residuals": "residuals",
     "multipliers": "multipliers",
     "steady": "steady",
+    "stochastic": "stochastic",
     "compare": "compare",
     "compile": "compile",
     "import": "importing",

@@ -26,6 +26,13 @@ from macrotool.simulation.settings import METHODS
     "--using", multiple=True, metavar="NAMES", help="The inputs that --match moves: 'G,add(C)'."
 )
 @options.solver(METHODS, "Relative tolerance. The default gives results good to 1e-8.")
+@click.option(
+    "--damping",
+    type=float,
+    default=1.0,
+    metavar="X",
+    help="The share of each move that gauss-seidel takes.",
+)
 @click.option("--vars", "variables", multiple=True, metavar="NAMES", help="Write only these: A,B.")
 @click.option(
     "--all", "everything", is_flag=True, help="Write inputs and history too, as a data file."

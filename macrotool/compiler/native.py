@@ -82,8 +82,8 @@ def assemble(text: str, *, effort: int, optimise: bool = False) -> bytes:
     machine = _machine(effort)
     module = llvm.parse_assembly(text)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
-    module.verify()
     if optimise:
+        module.verify()
         passes = llvm.create_new_module_pass_manager()
         passes.add_sroa_pass()
         passes.add_simplify_cfg_pass()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from macrotool.data.dates import LabelError, is_label, read_labels
-from macrotool.data.grid import Grid, Notify, ReadOptions
+from macrotool.data.grid import Cell, Grid, Notify, ReadOptions
 from macrotool.data.numbers import is_number, read_numbers
 from macrotool.data.periods import Period
 from macrotool.data.table import Origin, Table, check_size
@@ -77,17 +77,19 @@ def _first_filled_column(grid: Grid) -> int:
     starts = [next((c for c in range(len(grid.rows[r])) if grid.text(r, c)), -1) for r in sample]
     # A title may stand to the left of the table, so only rows with several cells count.
     wide = [
-        start
-        for row, start in zip(sample, starts, strict=True)
-        if any(grid.text(row, c) for c in range(start + 1, len(grid.rows[row])))
+        start for row, start in zip(sample, starts, strict=True) if any(grid.rows[row][start + 1 :])
     ]
     return max(0, min(wide or starts))
+
+
+def _has_number(cells: list[Cell]) -> bool:
+    return any(is_number(cell) for cell in cells if cell != "")
 
 
 def _has_series_in_rows(grid: Grid) -> bool:
     column = _first_filled_column(grid)
     sample = range(min(len(grid.rows), _SAMPLE))
-    with_numbers = [row for row in sample if any(map(is_number, grid.rows[row][column + 1 :]))]
+    with_numbers = [row for row in sample if _has_number(grid.rows[row][column + 1 :])]
     dated = sum(is_label(grid.text(row, column)) for row in with_numbers)
     if 2 * dated >= len(with_numbers):
         return False
@@ -119,7 +121,7 @@ def _find_layout(grid: Grid, wanted: Sequence[str] | None) -> _Layout:
         cells = grid.rows[row]
         if row not in is_dated:
             # Notes, units and repeated headers have no numbers. A row with some is data.
-            if any(map(is_number, cells[column + 1 :])):
+            if _has_number(cells[column + 1 :]):
                 raise _not_a_period(grid, row, column)
         elif grid.delimiter and not grid.transposed and len(cells) > len(grid.rows[header]):
             for extra in range(width, len(cells)):

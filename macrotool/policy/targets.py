@@ -75,8 +75,18 @@ def targets_from_table(table: Table) -> Targets:
 
 
 def parse_targets(text: str, file: str) -> Targets:
+    return targets_from_mapping(_parse_toml(text, file), file, text)
+
+
+def parse_shock_lists(text: str, file: str) -> dict[str, tuple[Text, ...]]:
+    """A file of scenarios: `name = ["G += 1", ...]`."""
+    top = _Section(_parse_toml(text, file), (), file, text.split("\n"))
+    return {name: top.texts(name, "G += 10 @ 1980") for name in top.values}
+
+
+def _parse_toml(text: str, file: str) -> dict[str, Any]:
     try:
-        document = tomllib.loads(text)
+        return tomllib.loads(text)
     except RecursionError:
         raise InputError("this file is nested too deeply", Place(file)) from None
     except ValueError as error:
@@ -89,7 +99,6 @@ def parse_targets(text: str, file: str) -> Targets:
         raise InputError(
             f"this is not valid TOML: {reason.lower()}", place, hints if needs_quotes else []
         ) from None
-    return targets_from_mapping(document, file, text)
 
 
 def targets_from_mapping(document: Mapping[str, Any], file: str, text: str = "") -> Targets:
@@ -105,7 +114,7 @@ def targets_from_mapping(document: Mapping[str, Any], file: str, text: str = "")
         start=top.label("from"),
         end=top.label("to"),
         discount=top.number("discount", 1.0, positive=True),
-        constraints=top.texts("constraints"),
+        constraints=top.texts("constraints", "DEF <= 100"),
         minimize=top.text("minimize"),
         shortest=horizon is not None,
     )
@@ -221,10 +230,10 @@ class _Section:
     def label(self, key: str) -> Text | None:
         return Text(str(self.values[key]), self.place(key)) if key in self.values else None
 
-    def texts(self, key: str) -> tuple[Text, ...]:
+    def texts(self, key: str, example: str) -> tuple[Text, ...]:
         items = self.values.get(key, [])
         if not isinstance(items, list | tuple) or not all(isinstance(item, str) for item in items):
-            raise self.error(key, f'{key} must be a list of texts, as in ["DEF <= 100"]')
+            raise self.error(key, f'{key} must be a list of texts, as in ["{example}"]')
         return tuple(Text(item, self.place(key, value=item)) for item in items)
 
     def schedule(self, key: str) -> Schedule | None:

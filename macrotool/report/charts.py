@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from matplotlib.colors import to_rgb
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from macrotool.arrays import Floats
@@ -17,10 +18,13 @@ from macrotool.simulation.frame import Frame
 if TYPE_CHECKING:
     from macrotool.api.derived import Multipliers
     from macrotool.api.optimization import Optimization
+    from macrotool.api.stochastic import Distribution
 
 _MOST_PANELS = 40
+_MOST_LINES = 10
 _STYLES: dict[str, dict[str, Any]] = {
     "main": {"color": BLUE, "linewidth": 1.8, "zorder": 3},
+    "any": {"linewidth": 1.4},
     "reference": {"color": GREY, "linewidth": 1.2, "linestyle": "--"},
     "goal": {
         "color": ORANGE,
@@ -43,6 +47,8 @@ class Panel(NamedTuple):
     title: str
     description: str
     lines: list[Line]
+    bands: Sequence[tuple[str, Floats, Floats]] = ()
+    """Each with its label and its two edges, the widest first."""
 
 
 def panels_plot(
@@ -55,9 +61,14 @@ def panels_plot(
     rows = math.ceil(len(panels) / columns)
     columns = math.ceil(len(panels) / rows)
     with figure(max(6.0, 3.0 * columns), (3.0 if rows == 1 else 2.15 * rows) + 0.7) as drawing:
-        legend = {}
+        legend: dict[str, Any] = {}
         for position, panel in enumerate(panels, start=1):
             axes = drawing.add_subplot(rows, columns, position)
+            for depth, (label, low, high) in enumerate(panel.bands, start=1):
+                shade = 1 - 0.5 * depth / len(panel.bands) * (1 - np.array(to_rgb(BLUE)))
+                legend[label] = axes.fill_between(
+                    start.number + np.arange(len(low)), low, high, color=shade, linewidth=0
+                )
             for line in panel.lines:
                 style = {"marker": "." if len(line.values) == 1 else "", **_STYLES[line.style]}
                 if np.isfinite(line.values).any():
@@ -71,9 +82,9 @@ def panels_plot(
         if len(legend) > 1:
             drawing.legend(
                 legend.values(),
-                legend,
+                [shortened(label, 24).lstrip("_") for label in legend],
                 loc="outside lower center",
-                ncols=len(legend),
+                ncols=min(len(legend), 5),
                 frameon=False,
             )
         return image_bytes(drawing, suffix)
@@ -172,3 +183,37 @@ def multipliers_plot(result: "Multipliers", suffix: str, notify: Notify) -> byte
     start = explicit_period(first)
     assert start is not None
     return panels_plot(f"Effects of one unit in {first} only", start, panels, suffix, notify)
+
+
+def fan_plot(result: "Distribution", suffix: str, notify: Notify) -> bytes:
+    shares, quantiles = result.percentages, result.quantiles
+    middle = ("median", quantiles[shares.index(50)]) if 50 in shares else ("mean", result.mean)
+    panels = [
+        Panel(
+            name,
+            "",
+            [Line(middle[0], "main", middle[1][name])],
+            [
+                (f"{shares[at]:g}% to {shares[~at]:g}%", quantiles[at][name], quantiles[~at][name])
+                for at in range(len(shares) // 2)
+            ],
+        )
+        for name in result.mean.names
+    ]
+    title = (
+        f"{result.replicas - result.failed:,} replicas"
+        + f" ({result.failed:,} more failed)" * bool(result.failed)
+    )
+    return panels_plot(title, result.mean._table.start, panels, suffix, notify)
+
+
+def scenarios_plot(tables: dict[str, Table], suffix: str, notify: Notify) -> bytes:
+    if len(tables) > _MOST_LINES:
+        notify(f"the plot shows the first {_MOST_LINES} of {len(tables):,} scenarios")
+    shown = list(tables.items())[:_MOST_LINES]
+    first = shown[0][1]
+    panels = [
+        Panel(name, "", [Line(label, "any", table.values[:, at]) for label, table in shown])
+        for at, name in enumerate(first.names)
+    ]
+    return panels_plot("Scenarios", first.start, panels, suffix, notify)

@@ -5,17 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from macrotool.compiler.native import Packed, routine
-from macrotool.errors import SolveError
+from macrotool.errors import InputError, SolveError
 from macrotool.simulation.frame import Frame
+from macrotool.simulation.methods import block_method
 from macrotool.simulation.native import periods
-from macrotool.simulation.native.anderson import anderson, anderson_work
-from macrotool.simulation.native.newton import newton, newton_work
 from macrotool.simulation.patterns import lay_out
 from macrotool.simulation.settings import Settings
 from macrotool.structure.ordering import Block
 
 # Newton's cost grows with the cube of the feedback count; a sweep's does not grow with it.
 _MOST_FEEDBACK_FOR_NEWTON = 40
+# Past this, full Newton is sparse, and runs in Python.
+_LARGEST_DENSE_BLOCK = 400
 # For a trial step of an optimiser, which can simply be shortened.
 _QUICK_ITERATIONS = 8
 
@@ -35,6 +36,16 @@ class PeriodSolver:
         self.frame = frame
         self.settings = settings
         self.blocks = compiled.ordering.blocks if blocks is None else blocks
+        self._one_by_one = (
+            settings.method == "full-newton"
+            and max(len(b.variables) for b in self.blocks) > _LARGEST_DENSE_BLOCK
+        )
+        self._as_ordered = [block for block in self.blocks if block.feedback]
+        if settings.method == "full-newton" and not self._one_by_one:
+            stage = f"{stage} unreduced"
+            self.blocks = [
+                b._replace(core=[], feedback=b.variables) if b.feedback else b for b in self.blocks
+            ]
         self.simultaneous = [block for block in self.blocks if block.feedback]
         self.order = [variable for block in self.blocks for variable in block.variables]
         self.large = [self._wants_sweeps(block) for block in self.simultaneous]
@@ -45,14 +56,20 @@ class PeriodSolver:
         sweeps = jacobians = kernels.sweeps(stage, self.blocks)
         if not all(self.large):
             jacobians = kernels.block_jacobians(
-                f"{stage} {settings.method == 'auto'}",
-                lambda: [[] if large else layout.entries(b) for b, large in enumerate(self.large)],
+                f"{stage} {self.large}",
+                lambda: [
+                    [] if by_sweeps else layout.entries(b) for b, by_sweeps in enumerate(self.large)
+                ],
             )
+        small = block_method("newton" if settings.method == "auto" else settings.method)
+        large = (
+            block_method("anderson")
+            if any(self.large) and settings.method != "gauss-seidel"
+            else small
+        )
         work = [
-            anderson_work(len(block.feedback))
-            if large
-            else newton_work(len(block.variables), len(block.feedback))
-            for block, large in zip(self.simultaneous, self.large, strict=True)
+            (large if by_sweeps else small).work(len(block.variables), len(block.feedback))
+            for block, by_sweeps in zip(self.simultaneous, self.large, strict=True)
         ]
         entries = np.zeros(len(compiled.endogenous_uses.equation) + compiled.size)
         self.state = periods.Solver(
@@ -62,40 +79,51 @@ class PeriodSolver:
             jacobians=jacobians,
             residuals=kernels.residuals(),
             # A method that no block uses is never called, so it need not be compiled.
-            small_method=sweeps.entry if all(self.large) else routine(newton),
-            large_method=routine(anderson) if any(self.large) else sweeps.entry,
+            small_method=sweeps.entry if all(self.large) else routine(small.solve),
+            large_method=routine(large.solve) if any(self.large) else sweeps.entry,
             is_large=np.array(self.large, dtype=np.int64),
             checked=np.array([*self.order, -1], dtype=np.int64),
             width=len(compiled.names),
             equations=compiled.size,
             tolerance=float(settings.tolerance),
             check_tolerance=float(settings.check_tolerance),
-            max_iterations=0 if settings.method == "full-newton" else settings.iterations,
+            damping=float(settings.damping),
+            max_iterations=0 if self._one_by_one else settings.iterations,
             errors=np.zeros(2 * compiled.size),
             entries=entries,
             own_terms=entries[-compiled.size :],
             work=np.zeros(max(work, default=0)),
             pivots=np.zeros(compiled.size, dtype=np.int64),
-            progress=np.zeros(3, dtype=np.int64),
+            progress=np.zeros(4, dtype=np.int64),
             worst=np.zeros(1),
         )
         self._packed = Packed(self.state)
         self._run = routine(periods.solve_periods)
-        self._probed = not any(self.large)
+        self._probed = self._one_by_one or not any(self.large)
 
     def _wants_sweeps(self, block: Block) -> bool:
-        return self.settings.method != "newton" and len(block.feedback) > _MOST_FEEDBACK_FOR_NEWTON
+        method, compiled = self.settings.method, self.frame.compiled
+        if method != "gauss-seidel":
+            return self._one_by_one or (
+                method == "auto" and len(block.feedback) > _MOST_FEEDBACK_FOR_NEWTON
+            )
+        for variable in block.feedback:
+            if compiled.forms.solutions[variable] is None:
+                message = (
+                    f"gauss-seidel needs this equation solved for {compiled.names[variable]};"
+                    " use another method"
+                )
+                raise InputError(message, compiled.equations[variable].place())
+        return True
 
     @property
     def method(self) -> str:
-        if self.settings.method != "auto":
-            return self.settings.method
-        used = {
-            "newton": not self.large or not all(self.large),
-            "anderson": any(self.large),
-            "full-newton": self.used_fallback,
-        }
-        return "+".join(name for name, is_used in used.items() if is_used)
+        names = [self.settings.method]
+        if names == ["auto"]:
+            names = ["newton"] * (not self.large or not all(self.large)) + ["anderson"] * any(
+                self.large
+            )
+        return "+".join(dict.fromkeys(names + ["full-newton"] * self.used_fallback))
 
     @property
     def iterations(self) -> int:
@@ -114,6 +142,7 @@ class PeriodSolver:
             first += 1
         progress = self.state.progress
         progress[periods.ROW], progress[periods.BLOCK] = first, 0
+        progress[periods.KEPT] = -1
         recovered: set[tuple[int, int]] = set()
         while (outcome := self._run(self._packed, end)) != periods.SOLVED:
             row, block = int(progress[periods.ROW]), int(progress[periods.BLOCK])
@@ -122,7 +151,7 @@ class PeriodSolver:
             else:
                 self._check_before(row, self.simultaneous[block])
             recovered.add((row, block))
-            self._recover(row, self.simultaneous[block], outcome, thorough)
+            self._recover(row, self._as_ordered[block], outcome, thorough)
             progress[periods.BLOCK] = block + 1
 
     def _recover(self, row: int, block: Block, outcome: int, thorough: bool) -> None:
@@ -130,16 +159,11 @@ class PeriodSolver:
 
         method, limited = self.settings.method, outcome == periods.OUT_OF_ITERATIONS
         recovery = Recovery(self.frame, block, row, self.settings)
-        if (
-            method != "full-newton"
-            and limited
-            and (method != "auto" or self.settings.max_iterations)
-        ):
+        # A method that the user chose is allowed to fail. A failed check is always mended.
+        may_recover = outcome == periods.CHECK_FAILED or method in ("auto", "newton", "full-newton")
+        if not self._one_by_one and (not may_recover or (limited and self.settings.max_iterations)):
             raise recovery.give_up(limited)
-        recovery.solve(
-            thorough=thorough and method != "full-newton",
-            limit=None if thorough else _QUICK_ITERATIONS,
-        )
+        recovery.solve(thorough=thorough, limit=None if thorough else _QUICK_ITERATIONS)
         self.used_fallback = True
         self.state.progress[periods.ITERATIONS] += recovery.newton.iterations
         if recovery.scattered and not self.notes:
@@ -203,6 +227,6 @@ class PeriodSolver:
             agrees = (abs(values[feedback] - solution[feedback]) <= allowed).all()
             values[:] = solution
             if not agrees:
-                self._recover(row, block, periods.STUCK, True)
+                self._recover(row, block, periods.CHECK_FAILED, True)
                 values[:] = solution
         state.progress[periods.ITERATIONS] = iterations

@@ -130,6 +130,7 @@ class Newton:
         """Make the residuals equal `target`. Up to `patience` full steps may make things worse,
         which is how Newton's method gets across kinks.
         """
+        self._last = None  # So that a result does not depend on what was solved before it.
         with np.errstate(all="ignore"):
             outcome = self._iterate(
                 start, patience, min(limit or 2**31, self.settings.iterations), target

@@ -17,6 +17,9 @@ class Input(NamedTuple):
         name = compiled.names[self.variable]
         return f"add({name})" if self.kind == ADDFACTOR else name
 
+    def is_endogenous(self, compiled: CompiledModel) -> bool:
+        return self.kind == SERIES and self.variable < compiled.size
+
     def column(self, frame: Frame) -> Floats:
         """A view of its values in all rows."""
         return (frame.values if self.kind == SERIES else frame.addfactors)[:, self.variable]

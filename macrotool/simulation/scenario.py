@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from macrotool.algebra.graph import Graph
 from macrotool.arrays import Floats
 from macrotool.compiler.compiled import SERIES
 from macrotool.data.grid import Notify
@@ -27,7 +28,7 @@ from macrotool.simulation.inputs import Input
 _NAME = r"(?:`[^`]*`|[^`=@])+?"
 _VALUE = r"(?:`[^`]*`|[^`@])+"
 _SHOCK = rf"\s*(?P<name>{_NAME})\s*(?P<operator>[-+*]?=)(?P<value>{_VALUE})(?:@(?P<periods>.+))?"
-_OPERATIONS: dict[str, Callable[[Floats, Floats], Floats]] = {
+OPERATIONS: dict[str, Callable[[Floats, Floats], Floats]] = {
     "=": lambda _, new: new,
     "+=": np.add,
     "-=": np.subtract,
@@ -78,8 +79,10 @@ def _require_values(frame: Frame, values: Floats, first: int, subject: str) -> N
 class Shock:
     """`G += 10 @ 1980:1982`, resolved against a frame."""
 
-    def __init__(self, frame: Frame, text: str, notify: Notify, option: str = "--shock") -> None:
-        self.context = context = f"{option} {text!r}"
+    def __init__(
+        self, frame: Frame, text: str, notify: Notify, option: str = "--shock", *, shown: str = ""
+    ) -> None:
+        self.context = context = f"{option} {shown or text!r}"
         found = re.fullmatch(_SHOCK, text, re.DOTALL)
         if not found or not found["value"].strip() or found["name"].endswith("/"):
             raise InputError(
@@ -87,10 +90,10 @@ class Shock:
                 " as in 'G += 10 @ 1980:1982'"
             )
         compiled = frame.compiled
-        self.operation = _OPERATIONS[found["operator"]]
+        self.operator = found["operator"]
         self.everywhere = found["periods"] is None
         self.rows = _rows(frame, found["periods"], context, notify)
-        self.graph = compiled.model.graph.copy()
+        self.graph = Graph()
         self.node = parse_formula(compiled, self.graph, found["value"].strip(), Place(option))
         name = plain_name(found["name"])
         self.subject: Input | int
@@ -124,13 +127,13 @@ class Shock:
         rows, amounts, subject = self.rows, self._amounts(frame), self.subject
         if isinstance(subject, int):
             values = np.broadcast_to(frame.parameters[:, subject], len(frame.values)).copy()
-            values[rows] = self.operation(values[rows], amounts)
+            values[rows] = OPERATIONS[self.operator](values[rows], amounts)
             constant = self.everywhere and (values[rows] == values[rows.start]).all()
             frame.set_parameters({subject: float(values[rows.start]) if constant else values})
             return
         column = subject.column(frame)
-        column[rows] = self.operation(column[rows], amounts)
-        if subject.kind == SERIES and subject.variable < frame.compiled.size:
+        column[rows] = OPERATIONS[self.operator](column[rows], amounts)
+        if subject.is_endogenous(frame.compiled):
             self._move_held(frame, subject.variable)
 
     def _move_held(self, frame: Frame, variable: int) -> None:

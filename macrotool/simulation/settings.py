@@ -5,7 +5,17 @@ from typing import NamedTuple
 
 from macrotool.errors import InputError, listing
 
-METHODS = ("auto", "newton", "full-newton", "lbj")
+METHODS = (
+    "auto",
+    "newton",
+    "modified-newton",
+    "broyden",
+    "secant",
+    "brown",
+    "gauss-seidel",
+    "full-newton",
+    "lbj",
+)
 TERMINALS = ("data", "steady", "level", "growth")
 DEFAULT_TOLERANCE = 1e-10
 DEFAULT_ITERATIONS = 100
@@ -16,10 +26,13 @@ class Settings(NamedTuple):
     tolerance: float = DEFAULT_TOLERANCE
     max_iterations: int | None = None
     """A limit that the user sets is final: no fallback works around it."""
+    damping: float = 1.0
 
     @property
     def iterations(self) -> int:
-        return self.max_iterations or DEFAULT_ITERATIONS
+        return self.max_iterations or DEFAULT_ITERATIONS * (
+            20 if self.method == "gauss-seidel" else 1
+        )
 
     @property
     def check_tolerance(self) -> float:

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from macrotool.errors import InputError
 from macrotool.simulation.backward import PeriodSolver
 from macrotool.simulation.frame import Frame
 from macrotool.simulation.settings import Settings
@@ -42,6 +43,11 @@ class Simulator:
 
         frame, compiled = self.frame, self.frame.compiled
         stages = compiled.stages
+        if self.settings.method not in ("auto", "lbj", "newton", "full-newton"):
+            raise InputError(
+                f"{self.settings.method} solves one period at a time, and this model has leads;"
+                " use auto, lbj or newton"
+            )
         if self.settings.method != "auto":
             stages = stages._replace(before=set(), stacked=set(range(compiled.size)), after=set())
         self.stacked = StackedSolver(frame, self.settings, sorted(stages.stacked))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import macrotool
+from macrotool.simulation.settings import METHODS
 from scripts.benchmarks import make_regions
 from tests.support import SAMPLES, assert_agrees
 
@@ -90,3 +91,20 @@ def test_regions(tmp_path, regions, method):
     result = macrotool.simulate("regions.mdl")
     assert result.method == method
     assert_agrees(result, SAMPLES / "bench" / f"regions_{10 * regions}.expected.csv")
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_solves_the_regions_and_none_passes_a_singular_block(tmp_path, model, method):
+    make_regions.main(10, tmp_path)
+    result = macrotool.simulate("regions.mdl", method=method)
+    assert result.method == method.replace("auto", "newton")
+    assert_agrees(result, SAMPLES / "bench" / "regions_100.expected.csv")
+    with pytest.raises(macrotool.SolveError):
+        model("x = y; y = x;", x=[1], y=[1]).simulate(method=method)
+
+
+def test_gauss_seidel_may_diverge_and_damping_may_cure_it(model):
+    loaded = model("exogenous x; a = x - 3 * b; b = a;", x=[8])
+    with pytest.raises(macrotool.SolveError):
+        loaded.simulate(method="gauss-seidel")
+    assert loaded.simulate(method="gauss-seidel", damping=0.3)["a"] == pytest.approx([2])

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 import macrotool
+from macrotool.simulation.settings import METHODS
 from tests.support import ROOT, SANDY, assert_agrees, columns
 
 
-@pytest.mark.parametrize("method", ["auto", "newton", "full-newton", "lbj"])
+@pytest.mark.parametrize("method", METHODS)
 def test_reference_run(method):
     assert_agrees(macrotool.simulate("sandy.mdl", method=method), SANDY / "reference.expected.csv")
 

@@ -21,7 +21,7 @@ from macrotool.simulation.native.periods import (
 _MEMORY = 16
 
 
-def anderson_work(size: int) -> int:
+def anderson_work(members: int, size: int) -> int:
     return (5 + 2 * _MEMORY) * size
 
 

@@ -29,7 +29,7 @@ def newton_work(members: int, size: int) -> int:
     return 5 * size + members + members * size
 
 
-def _linearise(solver: Solver, block: int, row: int, scales: Floats, matrix: Floats) -> bool:
+def linearise(solver: Solver, block: int, row: int, scales: Floats, matrix: Floats) -> bool:
     """Factorise J, and put into `scales` how far the terms of the block could move each y."""
     pattern = solver.pattern
     start = pattern.start[block]
@@ -64,13 +64,13 @@ def _linearise(solver: Solver, block: int, row: int, scales: Floats, matrix: Flo
     return True
 
 
-def _correction(solver: Solver, matrix: Floats, size: int, result: Floats) -> None:
+def correct(solver: Solver, matrix: Floats, size: int, result: Floats) -> None:
     for k in range(size):
         result[k] = solver.errors[k]
     substitute(matrix, size, solver.pivots, result)
 
 
-def _length(step: Floats, scales: Floats, size: int) -> float:
+def step_length(step: Floats, scales: Floats, size: int) -> float:
     total = 0.0
     for k in range(size):
         total += (step[k] / scales[k]) * (step[k] / scales[k])
@@ -91,24 +91,24 @@ def newton(solver: Solver, block: int, row: int) -> int:
         return STUCK
     for _ in range(solver.max_iterations):
         solver.progress[ITERATIONS] += 1
-        if not _linearise(solver, block, row, scales, matrix):
+        if not linearise(solver, block, row, scales, matrix):
             return STUCK
-        _correction(solver, matrix, size, step)
+        correct(solver, matrix, size, step)
         determined = True
         for k in range(size):
             if abs(scales[k]) > _WORST_CONDITION * (abs(y[k]) + 1.0):
                 determined = False
             scales[k] = max(_SHARE_OF_TERMS * abs(scales[k]), 1e-290)
             scales[k] = max(scales[k], max(abs(y[k]), abs(y[k] - step[k])))
-        length = _length(step, scales, size)
+        length = step_length(step, scales, size)
         fraction = 1.0
         remaining = math.inf
         while True:
             for k in range(size):
                 trial[k] = y[k] - fraction * step[k]
             if sweep(solver, block, row, trial):
-                _correction(solver, matrix, size, correction)
-                remaining = _length(correction, scales, size)
+                correct(solver, matrix, size, correction)
+                remaining = step_length(correction, scales, size)
                 if remaining <= max(solver.tolerance, (1.0 - 0.1 * fraction) * length):
                     break
             fraction *= 0.5

@@ -9,7 +9,7 @@ from macrotool.compiler.native import Code
 from macrotool.simulation.native.reduction import Pattern
 
 SOLVED, STUCK, OUT_OF_ITERATIONS, CHECK_FAILED = range(4)
-ROW, BLOCK, ITERATIONS = range(3)
+ROW, BLOCK, ITERATIONS, KEPT = range(4)
 # Residuals are judged against the size of their terms plus this, so that 1e-17 counts as zero.
 SMALLEST_SCALE = 1e-4
 
@@ -30,6 +30,7 @@ class Solver(NamedTuple):
     equations: int
     tolerance: float
     check_tolerance: float
+    damping: float
     max_iterations: int
     errors: Floats
     entries: Floats
@@ -38,7 +39,8 @@ class Solver(NamedTuple):
     work: Floats
     pivots: Ints
     progress: Ints
-    """ROW and BLOCK to start at, and on return where it stopped; ITERATIONS so far."""
+    """ROW and BLOCK to start at, and on return where it stopped; ITERATIONS so far; and the
+    block whose Jacobian is KEPT in `work`, or -1."""
     worst: Floats
 
 
@@ -125,6 +127,8 @@ def solve_periods(solver: Solver, end: int) -> int:
         while progress[BLOCK] < solver.pattern.blocks:
             block = progress[BLOCK]
             run(solver.sweeps, solver.arrays, 2 * block, row, solver.errors)
+            if progress[KEPT] != block:
+                progress[KEPT] = -1
             _choose_start(solver, block, row)
             if solver.is_large[block] == 1:
                 outcome = solver.large_method(solver, block, row)

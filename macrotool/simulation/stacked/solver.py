@@ -39,6 +39,7 @@ class StackedSolver:
     def solve(self, *, thorough: bool = True) -> None:
         from macrotool.simulation.failure import check_unique, no_solution
 
+        self.newton.route = Route(self.settings.method)
         best: Outcome | None = None
         for outcome in self._attempts():
             if outcome is None:

@@ -1,0 +1,1 @@
+"""Many runs of one model: random replicas, and batches of scenarios."""
