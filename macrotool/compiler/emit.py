@@ -6,10 +6,12 @@ needed across a cut, or that one part keeps for the next, goes through the scrat
 """
 
 import math
+import struct
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from macrotool.algebra.graph import LEAVES, Graph
+from macrotool.compiler.rolling import Loop, Store, roll
 from macrotool.compiler.translate import double
 
 _PIECE_LENGTH = 400
@@ -27,13 +29,6 @@ _BINARY_CALLS = {"^": "pow", "min": "llvm.minimum.f64", "max": "llvm.maximum.f64
 # In the order of the fields of kernels.Arrays.
 _ARRAYS = ("series", "addfactor", "data", "hold", "steady", "parameter")
 _POINTERS = ", ".join(f"ptr %{name}" for name in (*_ARRAYS, "out", "scratch"))
-
-
-class Store(NamedTuple):
-    target: str
-    """`series` (the current value of a variable) or `out`."""
-    position: int
-    node: int
 
 
 class Part(NamedTuple):
@@ -71,17 +66,31 @@ def emit_kernel(
     kept: dict[int, int] = {}
     scratch_size = instructions = 0
     for part in parts:
-        pieces = _cut(_schedule(graph, part, kept))
-        slots = _assign_slots(graph, pieces, part.keep, kept)
+        first_free = 1 + max(kept.values(), default=-1)
+        keeping = {node: slot for slot, node in enumerate(part.keep, first_free)}
+        stores = [*part.stores, *(Store("scratch", slot, node) for node, slot in keeping.items())]
+        first_free += len(keeping)
+        bodies = []
+        for segment in roll(graph, stores, kept):
+            if isinstance(segment, Loop):
+                loop = _LoopPiece(graph, shape, kept, strict, segment, f"table{len(functions)}")
+                bodies.append(loop.loop_body())
+                functions.append(loop.table())
+                instructions += len(segment.form)
+                continue
+            pieces = _cut(_schedule(graph, segment, kept))
+            slots = _assign_slots(graph, pieces, kept, first_free)
+            bodies += [
+                _Piece(graph, shape, slots, strict).body(piece) + "\nret void" for piece in pieces
+            ]
+            instructions += sum(map(len, pieces))
+            scratch_size = max(scratch_size, 1 + max(slots.values(), default=0))
         calls.append([])
-        for piece in pieces:
+        for body in bodies:
             name = f"piece{len(functions)}"
-            body = _Piece(graph, shape, slots, strict).body(piece)
             functions.append(f"define internal void @{name}({_POINTERS}) nounwind {{\n{body}\n}}")
             calls[-1].append(f"call void @{name}({_POINTERS})")
-            instructions += len(piece)
-        scratch_size = max(scratch_size, 1 + max(slots.values(), default=0))
-        kept = {node: slots[node] for node in part.keep}
+        scratch_size, kept = max(scratch_size, first_free), keeping
     functions.append(_entry(calls, shape, symbol))
     return Module("\n".join(functions), scratch_size, instructions)
 
@@ -89,22 +98,20 @@ def emit_kernel(
 Step = int | Store
 
 
-def _schedule(graph: Graph, part: Part, given: Collection[int]) -> list[Step]:
+def _schedule(graph: Graph, stores: list[Store], given: Collection[int]) -> list[Step]:
     """Depth first, so that few values are alive at once."""
-    done = set(given)
+    done: set[int] = set()
     steps: list[Step] = []
-    goals: list[Step] = [*part.stores, *part.keep]
-    for goal in goals:
-        pending = [goal.node if isinstance(goal, Store) else goal]
+    for store in stores:
+        pending = [store.node]
         while pending:
             node = pending.pop()
             if node < 0:
                 steps.append(~node)
-            elif node not in done and graph.ops[node] not in LEAVES:
+            elif node not in done and node not in given and graph.ops[node] not in LEAVES:
                 done.add(node)
                 pending += (~node, *reversed(graph.args[node]))
-        if isinstance(goal, Store):
-            steps.append(goal)
+        steps.append(store)
     return steps
 
 
@@ -113,16 +120,15 @@ def _cut(steps: list[Step]) -> list[list[Step]]:
 
 
 def _assign_slots(
-    graph: Graph, pieces: list[list[Step]], keep: Collection[int], given: dict[int, int]
+    graph: Graph, pieces: list[list[Step]], given: dict[int, int], first_free: int
 ) -> dict[int, int]:
-    crossing = dict.fromkeys(keep)
+    crossing: dict[int, None] = {}
     for piece in pieces[1:]:
         local = set(piece)
         for step in piece:
             for operand in (step.node,) if isinstance(step, Store) else graph.args[step]:
                 if operand not in local and graph.ops[operand] not in LEAVES:
                     crossing[operand] = None
-    first_free = 1 + max(given.values(), default=-1)
     new = (node for node in crossing if node not in given)
     return given | {node: slot for slot, node in enumerate(new, first_free)}
 
@@ -180,7 +186,7 @@ class _Piece:
                 self.values[step] = self.operation(step)
                 if step in self.slots:
                     self.store("scratch", self.slots[step], self.values[step])
-        return "\n".join([*self.lines, "ret void"])
+        return "\n".join(self.lines)
 
     def emit(self, instruction: str) -> str:
         name = f"%v{len(self.lines)}"
@@ -193,16 +199,21 @@ class _Piece:
     def store(self, array: str, position: int, value: str) -> None:
         self.lines.append(f"store double {value}, ptr {self.address(array, position)}")
 
+    def location(self, graph: Graph, node: int) -> tuple[str, int]:
+        """The array that holds a leaf or a value computed elsewhere, and its position there."""
+        op, args = graph.ops[node], graph.args[node]
+        if op not in LEAVES:
+            return "scratch", self.slots[node]
+        width = self.shape.equations if op == "addfactor" else self.shape.variables
+        return op, args[0] + (args[1] * width if len(args) == 2 else 0)
+
+    def read(self, node: int) -> str:
+        return self.emit(f"load double, ptr {self.address(*self.location(self.graph, node))}")
+
     def value(self, node: int) -> str:
         if node not in self.values:
-            op, args = self.graph.ops[node], self.graph.args[node]
-            if op == "number":
-                return double(self.graph.numbers[args[0]])
-            if op not in LEAVES:
-                op, args = "scratch", (self.slots[node],)
-            width = self.shape.equations if op == "addfactor" else self.shape.variables
-            position = args[0] + (args[1] * width if len(args) == 2 else 0)
-            self.values[node] = self.emit(f"load double, ptr {self.address(op, position)}")
+            constant = self.graph.constant(node)
+            self.values[node] = self.read(node) if constant is None else double(constant)
         return self.values[node]
 
     def call(self, name: str, argument: str) -> str:
@@ -271,3 +282,81 @@ class _Piece:
             return result
         pole = self.emit(f"and i1 {self.test('oeq', a)}, {self.test('olt', b)}")
         return self.select(self.emit(f"or i1 {pole}, {self.test('uno', a, b)}"), _NAN, result)
+
+
+class _LoopPiece(_Piece):
+    """Computes one form for each row of a table of the positions and numbers that vary."""
+
+    def __init__(
+        self, graph: Graph, shape: Shape, given: dict[int, int], strict: bool, loop: Loop, name: str
+    ) -> None:
+        super().__init__(Graph(), shape, given, strict)
+        self.name = name
+        self.loop = loop
+        self.columns: list[tuple[str, Sequence[float]]] = [
+            (loop.stores[0].target, [store.position for store in loop.stores])
+        ]
+        reads = zip(*loop.reads, strict=True)
+        nodes: list[int] = []
+        for op, operands in loop.form:
+            if operands:
+                nodes.append(self.graph.node(op, *(nodes[operand] for operand in operands)))
+                continue
+            column = next(reads)
+            values = [
+                graph.numbers[graph.args[n][0]] if op == "number" else self.location(graph, n)[1]
+                for n in column
+            ]
+            if op == "number" and len(set(column)) == 1:
+                nodes.append(self.graph.number(values[0]))
+            else:
+                if (op, values) not in self.columns[1:]:
+                    self.columns.append((op, values))
+                nodes.append(self.graph.node("parameter", self.columns.index((op, values), 1)))
+        self.root = nodes[-1]
+        self.slots = {}
+
+    def cell(self, column: int, kind: str) -> str:
+        return self.emit(
+            f"load {kind}, ptr {self.emit(f'getelementptr i64, ptr %row, i64 {column}')}"
+        )
+
+    def pointer(self, column: int) -> str:
+        return self.emit(
+            f"getelementptr double, ptr %{self.columns[column][0]}, i64 {self.cell(column, 'i64')}"
+        )
+
+    def read(self, node: int) -> str:
+        (column,) = self.graph.args[node]
+        return (
+            self.cell(column, "double")
+            if self.columns[column][0] == "number"
+            else self.emit(f"load double, ptr {self.pointer(column)}")
+        )
+
+    def store(self, array: str, position: int, value: str) -> None:
+        self.lines.append(f"store double {value}, ptr {self.pointer(0)}")
+
+    def loop_body(self) -> str:
+        width = len(self.columns)
+        return "\n".join(
+            [
+                "entry:\nbr label %top\ntop:",
+                "%at = phi i64 [0, %entry], [%next, %top]",
+                f"%row = getelementptr i64, ptr @{self.name}, i64 %at",
+                self.body(_schedule(self.graph, [Store("", 0, self.root)], ())),
+                f"%next = add i64 %at, {width}",
+                f"%again = icmp slt i64 %next, {width * len(self.loop.stores)}",
+                "br i1 %again, label %top, label %end\nend:\nret void",
+            ]
+        )
+
+    def table(self) -> str:
+        row = struct.Struct(
+            "=" + "".join("d" if array == "number" else "q" for array, _ in self.columns)
+        )
+        content = b"".join(
+            row.pack(*cells) for cells in zip(*(values for _, values in self.columns), strict=True)
+        )
+        escaped = "\\" + content.hex("\\")
+        return f'@{self.name} = private constant [{len(content)} x i8] c"{escaped}", align 8'

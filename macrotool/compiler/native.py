@@ -82,7 +82,12 @@ def assemble(text: str, *, effort: int, optimise: bool = False) -> bytes:
     machine = _machine(effort)
     module = llvm.parse_assembly(text)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
-    if optimise:
+    if optimise and effort == 2:
+        tuning = llvm.PipelineTuningOptions(speed_level=2)
+        tuning.loop_vectorization, tuning.loop_unrolling = True, False
+        builder = llvm.create_pass_builder(machine, tuning)
+        builder.getModulePassManager().run(module, builder)
+    elif optimise:
         module.verify()
         passes = llvm.create_new_module_pass_manager()
         passes.add_sroa_pass()
@@ -124,13 +129,19 @@ def solving_clock() -> float:
 
 
 @remembered
-def routine(function: Callable[..., int]) -> Code:
-    """The machine code of a function written in the subset of Python that `translate` takes."""
+def routine(function: Callable[..., int], *, wide: bool = False) -> Code:
+    """The machine code of a function written in the subset of Python that `translate` takes.
+
+    With `wide`, its loops use vector lanes, and add in any order. That takes longer to compile.
+    """
 
     def build(symbol: str) -> tuple[bytes, int]:
         from macrotool.compiler.translate import translate
 
-        return assemble(translate(function, symbol), effort=1, optimise=True), 0
+        text = translate(function, symbol)
+        if wide:
+            text = text.replace("= fadd ", "= fadd reassoc nsz ")
+        return assemble(text, effort=2 if wide else 1, optimise=True), 0
 
-    address, _ = load(f"{function.__module__}.{function.__name__}", build)
+    address, _ = load(f"{function.__module__}.{function.__name__} {wide}", build)
     return Code(address, function.__code__.co_argcount)

@@ -6,7 +6,8 @@ from macrotool.algebra.derivatives import gradient
 from macrotool.algebra.graph import LEAVES
 from macrotool.algebra.magnitude import magnitudes
 from macrotool.compiler.compiled import KINDS, CompiledModel, Uses
-from macrotool.compiler.emit import Part, Store
+from macrotool.compiler.emit import Part
+from macrotool.compiler.rolling import Store
 from macrotool.structure.ordering import Block
 
 

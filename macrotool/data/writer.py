@@ -29,7 +29,18 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerow(map(_field, header))
-    writer.writerows(map(_field, cells) for cells in rows)
+    for cells in rows:
+        label, numbers = cells[0], cells[1:]
+        text = repr(numbers)[1:-1].replace(" ", "") + "," if isinstance(numbers, list) else "'"
+        # Most rows are a period and plain numbers, which need no look at each cell.
+        if (
+            isinstance(label, str)
+            and label.isalnum()
+            and not any(mark in text for mark in ("'", '"', "n", "-0.0,"))
+        ):
+            buffer.write(f"{label},{text[:-1]}\n" if numbers else f"{label}\n")
+        else:
+            writer.writerow(map(_field, cells))
     return buffer.getvalue()
 
 

@@ -15,6 +15,7 @@ from macrotool.structure.ordering import Block
 
 # Newton's cost grows with the cube of the feedback count; a sweep's does not grow with it.
 _MOST_FEEDBACK_FOR_NEWTON = 40
+_FEWEST_FOR_VECTORS = 16
 # Past this, full Newton is sparse, and runs in Python.
 _LARGEST_DENSE_BLOCK = 400
 # For a trial step of an optimiser, which can simply be shortened.
@@ -71,6 +72,7 @@ class PeriodSolver:
             (large if by_sweeps else small).work(len(block.variables), len(block.feedback))
             for block, by_sweeps in zip(self.simultaneous, self.large, strict=True)
         ]
+        wide = any(len(block.feedback) >= _FEWEST_FOR_VECTORS for block in self.simultaneous)
         entries = np.zeros(len(compiled.endogenous_uses.equation) + compiled.size)
         self.state = periods.Solver(
             arrays=frame.arrays(),
@@ -79,8 +81,8 @@ class PeriodSolver:
             jacobians=jacobians,
             residuals=kernels.residuals(),
             # A method that no block uses is never called, so it need not be compiled.
-            small_method=sweeps.entry if all(self.large) else routine(small.solve),
-            large_method=routine(large.solve) if any(self.large) else sweeps.entry,
+            small_method=sweeps.entry if all(self.large) else routine(small.solve, wide=wide),
+            large_method=routine(large.solve, wide=wide) if any(self.large) else sweeps.entry,
             is_large=np.array(self.large, dtype=np.int64),
             checked=np.array([*self.order, -1], dtype=np.int64),
             width=len(compiled.names),

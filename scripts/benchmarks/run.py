@@ -5,7 +5,7 @@ import os
 import sys
 import tempfile
 
-from scripts.benchmarks import commands, policy
+from scripts.benchmarks import commands, policy, speed
 from scripts.benchmarks.timing import ROOT, typical_unit
 
 CASES = [
@@ -15,6 +15,10 @@ CASES = [
     policy.gradients,
     policy.bounded_policy,
     policy.frbus_policy,
+    speed.regions,
+    speed.multicountry,
+    speed.replicas,
+    speed.methods,
 ]
 
 

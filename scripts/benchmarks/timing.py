@@ -85,16 +85,19 @@ def whole(arguments: Sequence[object], *, warm: bool, repeats: int = 9) -> Timin
     )
 
 
+def agrees(output: str, expected: Path, tolerance: float = 1e-8) -> bool:
+    ours = {row["period"]: row for row in csv.DictReader(output.splitlines())}
+    return all(
+        abs(float(ours[row["period"]][name]) - float(text)) <= tolerance * max(1, abs(float(text)))
+        for row in csv.DictReader(expected.read_text().splitlines())
+        for name, text in list(row.items())[1:]
+    )
+
+
 def require_agreement(output: str, expected: Path, tolerance: float = 1e-8) -> None:
     """A time counts only for the right answer."""
-    ours = {row["period"]: row for row in csv.DictReader(output.splitlines())}
-    for row in csv.DictReader(expected.read_text().splitlines()):
-        for name, text in list(row.items())[1:]:
-            error = abs(float(ours[row["period"]][name]) - float(text))
-            if not error <= tolerance * max(1, abs(float(text))):
-                raise SystemExit(
-                    f"{name} in {row['period']} differs from {expected.name} by {error}"
-                )
+    if not agrees(output, expected, tolerance):
+        raise SystemExit(f"the result differs from {expected.name}")
 
 
 @cache

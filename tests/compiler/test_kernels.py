@@ -5,6 +5,8 @@ import pytest
 
 from macrotool.algebra.evaluate import evaluate
 from macrotool.api.scenario import Scenario
+from macrotool.compiler.programs import Programs
+from macrotool.compiler.rolling import Loop, roll
 from macrotool.data.periods import Period
 from tests.support import random_expression
 
@@ -61,4 +63,36 @@ def test_a_sum_of_thousands_of_terms_in_a_loop(model):
     terms = " + ".join(f"{k} * x + 0.0001 * y" for k in range(1, 5001))
     assert model(f"exogenous x; y = {terms};", x=[2]).simulate()["y"] == pytest.approx(
         [5000 * 5001 / 0.5], rel=1e-11
+    )
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_repeated_equations_run_as_loops_and_give_the_plain_values(model, seed):
+    generator, numbers = random.Random(seed), np.random.default_rng(seed)
+    names = ["a", "b(-1)", "weight[k]", "k", "x[k](-1)"]
+    forms = [
+        random_expression(generator, [*names, *earlier], 3, smooth=True)
+        for earlier in ([], ["x[k]"], ["y[k]"])
+    ]
+    loaded = model(
+        "set s = 1..40; exogenous a, b;"
+        f" parameter weight[s] = {numbers.uniform(-1, 1, 40).tolist()};"
+        "for k in s"
+        f" {{ z[k] = y[k] + {forms[2]}; y[k] = x[k] + {forms[1]}; x[k] = k * {forms[0]}; }}"
+        " odd = z[7] + 1;",
+        a=[0.3, 0.7],
+        b=[0.2, 0.9],
+        **{f"x_{k}": [k / 50] for k in range(1, 41)},
+    )
+    result, compiled = loaded.simulate(start=2001), loaded._compiled
+    (part,) = Programs(compiled, holding=False).sweeps(compiled.ordering.blocks)
+    assert (
+        sum(isinstance(segment, Loop) for segment in roll(compiled.forms.graph, part.stores, ()))
+        >= 3
+    )
+    plain = evaluate(
+        compiled.forms.graph, compiled.forms.solutions, result._frame.leaves(result._frame.first)
+    )
+    np.testing.assert_allclose(
+        result.values[0], [plain[node] for node in compiled.forms.solutions], rtol=1e-9
     )

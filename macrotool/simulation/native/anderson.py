@@ -88,6 +88,6 @@ def anderson(solver: Solver, block: int, row: int) -> int:
             move = max(abs(solver.errors[k]), abs(proposal[k] - y[k]))
             largest = max(largest, move / (abs(y[k]) + 1e-3 / weights[k]))
             y[k] = proposal[k]
-        if largest == 0.0 or (count > 0 and largest <= 0.1 * solver.tolerance):
+        if largest == 0.0 or (count > 0 and largest <= solver.tolerance):
             return SOLVED
     return OUT_OF_ITERATIONS

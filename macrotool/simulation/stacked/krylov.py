@@ -9,12 +9,14 @@ the length, so a few doublings give the H of a long horizon: z = H w + h. One so
 backward recursion for h and a forward one for w, with the same small matrices in every period.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from macrotool.arrays import Floats
 from macrotool.simulation.stacked.banded import Banded, Blocks, SingularError, State, invert
 
-_ITERATIONS = 60
+_ITERATIONS = 50
 
 
 def _passes(state: State, rows: Floats) -> Floats:
@@ -78,8 +80,6 @@ class Krylov:
 
     def solve(self, matrix: Banded, right: Floats, tolerance: float) -> Floats:
         """Raises SingularError where this route does not work, whatever the reason."""
-        from scipy.sparse.linalg import LinearOperator, gmres
-
         if self._preconditioner is None:
             balanced, self._rows, self._columns = matrix.balanced()
             self._preconditioner = _Preconditioner(balanced)
@@ -91,14 +91,32 @@ class Krylov:
         def product(vector: Floats) -> Floats:
             return (self._rows * matrix.times(approximate(vector))).ravel()
 
-        operator = LinearOperator((right.size, right.size), product, dtype=float)
-        solution, failed = gmres(
-            operator,
-            (self._rows * right).ravel(),
-            rtol=tolerance,
-            restart=_ITERATIONS // 2,
-            maxiter=2,
-        )
-        if failed or not np.isfinite(solution).all():
-            raise SingularError
-        return approximate(solution)
+        return approximate(_gmres(product, (self._rows * right).ravel(), tolerance))
+
+
+def _gmres(product: Callable[[Floats], Floats], right: Floats, tolerance: float) -> Floats:
+    """Without restarts. SciPy's takes as long to import as this takes on 100,000 unknowns."""
+    size = np.linalg.norm(right)
+    if size == 0:
+        return right
+    basis = np.empty((_ITERATIONS + 1, len(right)))
+    basis[0] = right / size
+    hessenberg = np.zeros((_ITERATIONS + 1, _ITERATIONS))
+    for count in range(1, _ITERATIONS + 1):
+        vector = product(basis[count - 1])
+        if not np.isfinite(vector).all():
+            break
+        for _ in range(2):  # Twice keeps the basis orthogonal.
+            shares = basis[:count] @ vector
+            vector -= shares @ basis[:count]
+            hessenberg[:count, count - 1] += shares
+        hessenberg[count, count - 1] = length = np.linalg.norm(vector)
+        small, goal = hessenberg[: count + 1, :count], np.eye(1, count + 1)[0]
+        weights = np.linalg.lstsq(small, goal)[0]
+        if np.linalg.norm(small @ weights - goal) <= tolerance:
+            solution: Floats = size * (weights @ basis[:count])
+            return solution
+        if length == 0:
+            break
+        basis[count] = vector / length
+    raise SingularError
