@@ -15,7 +15,7 @@ from macrotool.structure.ordering import Block
 
 # Newton's cost grows with the cube of the feedback count; a sweep's does not grow with it.
 _MOST_FEEDBACK_FOR_NEWTON = 40
-_FEWEST_FOR_VECTORS = 16
+_FEWEST_FOR_BROYDEN = _FEWEST_FOR_VECTORS = 16
 # Past this, full Newton is sparse, and runs in Python.
 _LARGEST_DENSE_BLOCK = 400
 # For a trial step of an optimiser, which can simply be shortened.
@@ -62,7 +62,18 @@ class PeriodSolver:
                     [] if by_sweeps else layout.entries(b) for b, by_sweeps in enumerate(self.large)
                 ],
             )
-        small = block_method("newton" if settings.method == "auto" else settings.method)
+        most = max(
+            (
+                len(b.feedback)
+                for b, large in zip(self.simultaneous, self.large, strict=True)
+                if not large
+            ),
+            default=0,
+        )
+        self._small_name = settings.method.replace(
+            "auto", "broyden" if most >= _FEWEST_FOR_BROYDEN else "newton"
+        )
+        small = block_method(self._small_name)
         large = (
             block_method("anderson")
             if any(self.large) and settings.method != "gauss-seidel"
@@ -122,9 +133,9 @@ class PeriodSolver:
     def method(self) -> str:
         names = [self.settings.method]
         if names == ["auto"]:
-            names = ["newton"] * (not self.large or not all(self.large)) + ["anderson"] * any(
-                self.large
-            )
+            names = [self._small_name] * (not self.large or not all(self.large)) + [
+                "anderson"
+            ] * any(self.large)
         return "+".join(dict.fromkeys(names + ["full-newton"] * self.used_fallback))
 
     @property

@@ -30,7 +30,7 @@ def _median_seconds(action, repeats: int = 15) -> float:
 
 
 def _floor() -> float:
-    """The seconds spent in the equations alone: the kernel calls of one solve."""
+    """The seconds spent in the equations alone: the sweeps and checks of one solve."""
     frame = macrotool.simulate("regions.mdl")._frame
     solver = PeriodSolver(frame, Settings())
     solver.solve(frame.first, frame.end)
@@ -48,9 +48,7 @@ def _floor() -> float:
         + seconds(state.sweeps, 0)
         + seconds(state.sweeps, 2)
     )
-    if solver.large[0]:
-        return fixed + steps * seconds(state.sweeps, 1)
-    return fixed + (steps + 2) * seconds(state.sweeps, 1) + steps * seconds(state.jacobians, 0)
+    return fixed + (steps + (not solver.large[0])) * seconds(state.sweeps, 1)
 
 
 def regions() -> Iterator[Row]:

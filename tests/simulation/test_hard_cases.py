@@ -85,7 +85,7 @@ def test_a_large_block_on_which_sweeps_diverge(model):
     )
 
 
-@pytest.mark.parametrize(("regions", "method"), [(10, "newton"), (100, "anderson")])
+@pytest.mark.parametrize(("regions", "method"), [(10, "broyden"), (100, "anderson")])
 def test_regions(tmp_path, regions, method):
     make_regions.main(regions, tmp_path)
     result = macrotool.simulate("regions.mdl")
@@ -97,7 +97,7 @@ def test_regions(tmp_path, regions, method):
 def test_every_method_solves_the_regions_and_none_passes_a_singular_block(tmp_path, model, method):
     make_regions.main(10, tmp_path)
     result = macrotool.simulate("regions.mdl", method=method)
-    assert result.method == method.replace("auto", "newton")
+    assert result.method == method.replace("auto", "broyden")
     assert_agrees(result, SAMPLES / "bench" / "regions_100.expected.csv")
     with pytest.raises(macrotool.SolveError):
         model("x = y; y = x;", x=[1], y=[1]).simulate(method=method)
