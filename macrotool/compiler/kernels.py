@@ -66,12 +66,15 @@ class Kernels:
         compiled = self.compiled
 
         def build(symbol: str) -> tuple[bytes, int]:
-            from macrotool.compiler.emit import Shape, emit_kernel
+            from macrotool.compiler.emit import emit_kernel
+            from macrotool.compiler.pieces import Shape
             from macrotool.compiler.programs import Programs
 
             programs = Programs(compiled, self.holding)
             shape = Shape(len(compiled.names), compiled.size, width)
             module = emit_kernel(programs.graph, program(programs), shape, symbol, strict=strict)
+            if module.has_lanes:
+                return native.assemble(module.text, effort=2, optimise=True), module.scratch_size
             hot = name.startswith("sweeps") or module.instructions < _LARGE_KERNEL
             return native.assemble(module.text, effort=1 if hot else 0), module.scratch_size
 

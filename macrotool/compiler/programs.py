@@ -99,7 +99,7 @@ class Programs:
                 recursive += core
                 continue
             stores = core + [Store("out", k, self._error(v)) for k, v in enumerate(block.feedback)]
-            parts += [Part(recursive, self._invariants(block, stores)), Part(stores)]
+            parts += [Part(recursive, self._invariants(block, stores)), Part(stores, iterated=True)]
             recursive = []
         return [*parts, Part(recursive)]
 

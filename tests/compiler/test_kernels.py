@@ -96,3 +96,17 @@ def test_repeated_equations_run_as_loops_and_give_the_plain_values(model, seed):
     np.testing.assert_allclose(
         result.values[0], [plain[node] for node in compiled.forms.solutions], rtol=1e-9
     )
+
+
+@pytest.mark.parametrize("odd_base", [2.0, 0.0, -2.0, 1e-310])
+def test_vector_lanes_match_libm_also_outside_their_range(model, odd_base):
+    random = np.random.default_rng(0)
+    bases = np.append(10 ** random.uniform(-30, 30, 119), odd_base)
+    series = {f"x_{k}": [base] for k, base in enumerate(bases, start=1)}
+    loaded = model(
+        "set s = 1..120; exogenous x[s]; for k in s { y[k] = (x[k] * z)^3 * exp(-log(k * z)); }"
+        "z = 1 + 0 * sum(k in s, y[k]);",
+        **series,
+    )
+    expected = bases**3 / np.arange(1, 121)
+    np.testing.assert_allclose(loaded.simulate().values[0, :120], expected, rtol=2e-13)
