@@ -19,7 +19,9 @@ def table_rows(table: Table) -> Iterator[list[Cell]]:
 
 def _field(cell: Cell) -> str:
     if not isinstance(cell, str):
-        return repr(cell + 0.0) if cell == cell else ""
+        return (
+            str(cell) if isinstance(cell, int) else repr(float(cell) + 0.0) if cell == cell else ""
+        )
     # A spreadsheet would run such a name as a formula. Our reader drops the apostrophe again.
     return "'" + cell if cell.startswith(_FORMULA_STARTS) and not cell[1:].isdigit() else cell
 

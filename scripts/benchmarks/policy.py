@@ -13,6 +13,7 @@ import numpy as np
 
 import macrotool
 from macrotool.api.scenario import Scenario
+from macrotool.errors import counted
 from macrotool.policy.problem import Formulation, Problem
 from macrotool.policy.targets import targets_from_mapping
 from macrotool.simulation.settings import Settings
@@ -61,7 +62,7 @@ def gradients() -> Iterator[Row]:
     for instruments in (1, 10, 20):
         simulation, gradient, _ = _gradient_times(instruments, 30)
         yield Row(
-            f"Gradient, 100 equations x 30 periods, {instruments} instruments",
+            f"Gradient, 100 equations x 30 periods, {counted(instruments, 'instrument')}",
             gradient / simulation,
             "simulations",
             2,

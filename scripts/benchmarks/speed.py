@@ -143,7 +143,12 @@ def replicas() -> Iterator[Row]:
         for name in _FRBUS_BEHAVIOUR.split(",")
         for part in ("--draw", f"add({name}) += normal(0, {0.002 if name[0] in 'elf' else 0.1})")
     ]
-    one, two = (solve_time([*arguments, "--workers", workers], 5)[0] for workers in (1, 2))
+    # In turns, so that both feel the same load.
+    pairs = [
+        [solve_time([*arguments, "--workers", workers], 3)[0] for workers in (1, 2)]
+        for _ in range(3)
+    ]
+    one, two = map(statistics.median, zip(*pairs, strict=True))
     yield Row("FRB/US, 1,000 replicas x 24 quarters, solve, one core", one / typical_unit(), "N", 7)
     yield Row("The same, one core over two", one / two, "times", 1.6, at_least=True)
     for count in (10_000, 1_000_000):

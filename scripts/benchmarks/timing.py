@@ -7,7 +7,6 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -41,21 +40,20 @@ class Run(NamedTuple):
 
 def run_process(command: Sequence[object], cache: str | None = None) -> Run:
     environment = {**os.environ, **({"MACROTOOL_CACHE": cache} if cache else {})}
-    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
-        began = time.perf_counter()
-        process = subprocess.Popen(
-            list(map(str, command)), stdout=out, stderr=errors, env=environment
+    with tempfile.NamedTemporaryFile("r") as report:
+        measured = [
+            sys.executable,
+            "-S",
+            Path(__file__).with_name("measure.py"),
+            report.name,
+            *command,
+        ]
+        run = subprocess.run(
+            list(map(str, measured)), capture_output=True, text=True, env=environment
         )
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - began
-        process.returncode = os.waitstatus_to_exitcode(status)
-        for stream in (out, errors):
-            stream.seek(0)
-        if process.returncode:
-            raise SystemExit(f"{command} failed:\n{errors.read()}")
-        return Run(
-            seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), out.read()
-        )
+        if run.returncode:
+            raise SystemExit(f"{command} failed:\n{run.stderr}")
+        return Run(*map(float, report.read().split()), run.stdout)
 
 
 def unit() -> float:

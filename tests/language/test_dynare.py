@@ -206,3 +206,11 @@ def test_import_writes_a_readable_model_and_its_data(cli, write):
     assert cli("compile", "m.txt", "-o", "whole.mdlc").code == 0
     for name in ("m.txt", "out.mdl", "whole.mdlc"):
         assert_agrees(cli("simulate", name).out, "period,exp,k\n1,3,2\n2,0,0.5")
+
+
+def test_a_steady_state_in_matlab_matters_only_to_an_experiment(solve, write):
+    text = HEAD + "steady_state_model; y = helper(a); end; steady;"
+    assert "helper is not supported" in message(macrotool.InputError, solve, text + SOLVE)
+    assert any("steady state, and any parameter" in note for note in solve(text, end=1).notes)
+    write("m_steadystate.m", "")
+    assert "would run m_steadystate.m" in message(macrotool.InputError, solve, HEAD + SOLVE)

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,8 @@ def option(statement: Statement, name: str) -> str | None:
 
 
 class Experiment:
-    def __init__(self, file: ModFile, solve_steady: SolveSteady) -> None:
+    def __init__(self, file: ModFile, solve_steady: SolveSteady, *, will_run: bool) -> None:
+        self.will_run = will_run
         self.file = file
         self.source = file.source
         self.solve_steady = solve_steady
@@ -53,6 +55,20 @@ class Experiment:
 
     def note(self, span: Span, text: str) -> None:
         self.notes.append(f"warning: {self.source.place(*span)}: {text}")
+
+    @contextmanager
+    def needed_only_to_run(self) -> Iterator[None]:
+        """A file without an experiment still gives its model if its steady state cannot be had."""
+        try:
+            yield
+        except MacrotoolError as error:
+            if self.will_run:
+                raise
+            where = f"{error.place}: " if error.place else ""
+            self.notes.append(
+                f"warning: {where}{error.message}; so the file's steady state,"
+                " and any parameter that it sets, is not known"
+            )
 
     def _matlab_view(self, name: str) -> Floats | None:
         columns = {
@@ -232,7 +248,8 @@ class Experiment:
         for share in np.linspace(0, 1, 21) if moves else [1.0]:
             for place, start, (name, _, end) in zip(places, starts, moves, strict=True):
                 place[name] = end if share == 1 else start + share * (end - start)
-            self._solve_steady(statement)
+            with self.needed_only_to_run():
+                self._solve_steady(statement)
         self.given.update(self.file.names("endogenous"))
 
     def _solve_steady(self, statement: Statement) -> None:
@@ -251,7 +268,8 @@ class Experiment:
     def table(self, periods: int, lags: int, leads: int, at: Span) -> Table:
         """With at least one terminal row, whose values hold for ever."""
         if self.file.steady_state_model is not None:
-            self._closed_form()
+            with self.needed_only_to_run():
+                self._closed_form()
         if self.history is not None and self.initial is not None:
             raise self.source.error(
                 "histval and endval cannot be used together", self._histval_span

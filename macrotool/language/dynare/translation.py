@@ -63,7 +63,10 @@ class _Translation:
         self.statements = list(splitter.statements())
         self.comments = splitter.comments
         self.file = ModFile(source, self.statements)
-        self.experiment = Experiment(self.file, self._steady)
+        self.has_solver = any(
+            statement.keyword in keywords.SOLVERS for statement in self.statements
+        )
+        self.experiment = Experiment(self.file, self._steady, will_run=self.has_solver)
         self.ignored: dict[str, None] = {}
         self.table: Table | None = None
         self._build(bounds=False)
@@ -90,11 +93,12 @@ class _Translation:
                 f"Dynare would run {helper}, which may change the result,"
                 " and MATLAB code is never run"
             )
-            raise InputError(
-                message,
-                Place(self.source.name),
-                ["move its formulas into a steady_state_model block, or remove it"],
-            )
+            with self.experiment.needed_only_to_run():
+                raise InputError(
+                    message,
+                    Place(self.source.name),
+                    ["move its formulas into a steady_state_model block, or remove it"],
+                )
         try:
             solver = self._follow()
         except InputError as error:
@@ -127,7 +131,6 @@ class _Translation:
     def _follow(self) -> Statement | None:
         """Go through the file up to its first experiment, and give the solver's statement."""
         experiment = self.experiment
-        has_solver = any(statement.keyword in keywords.SOLVERS for statement in self.statements)
         actions = {
             "=": experiment.assign,
             "histval": experiment.histval,
@@ -166,10 +169,10 @@ class _Translation:
                     "perfect_foresight_setup must come before this", statement.span
                 )
             if keyword in keywords.SOLVERS or (
-                keyword in keywords.OTHER_EXPERIMENTS and not has_solver
+                keyword in keywords.OTHER_EXPERIMENTS and not self.has_solver
             ):
                 self._pass_over(self.statements[self.statements.index(statement) + 1 :])
-                return statement if has_solver else None
+                return statement if self.has_solver else None
         return None
 
     def _pass_over(self, rest: Sequence[Statement]) -> None:
