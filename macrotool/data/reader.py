@@ -39,7 +39,9 @@ def read_table(
     allow_gaps: bool = False,
 ) -> Reading:
     """The series named in `wanted`, or all of them. Other columns may hold anything."""
-    if _has_series_in_rows(grid):
+    named = _named_period_column(grid, wanted)
+    runs_down = named is not None and is_label(grid.text(len(grid.rows) - 1, named))
+    if not runs_down and _has_series_in_rows(grid):
         grid = grid.transpose()
     layout = _find_layout(grid, wanted)
     headers = {

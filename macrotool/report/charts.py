@@ -97,6 +97,7 @@ def _style_axes(axes: Any, frequency: int) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=steps, min_n_ticks=1))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda at, _: str(Period(frequency, round(at)))))
     axes.spines[["top", "right"]].set_visible(False)
+    axes.set_axisbelow(True)
     axes.grid(axis="y", color="#e5e5e5")
     low, high = axes.get_ylim()
     # Rounding error in a constant series is not a movement.

@@ -161,3 +161,8 @@ def test_names_stay_text_in_every_output(cli, model):
         assert cli("residuals", "--data", name).out == "period,'=1+1\n2000,0.0\n2001,0.0\n"
     with zipfile.ZipFile(Path("out.xlsx")) as book:
         assert b"<f>" not in book.read("xl/worksheets/sheet1.xml")
+
+
+def test_a_column_called_period_may_come_last(read):
+    result = read("x,other,period\n1.5,2.5,2000\n3.5,4.5,2001")
+    assert (result.periods, result["y"].tolist()) == (("2000", "2001"), [1.5, 3.5])
