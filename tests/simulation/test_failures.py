@@ -115,3 +115,9 @@ def test_a_parameter_without_a_value(model):
 def test_a_multiplier_of_one_is_singular_despite_rounding(model, equation, x):
     loaded = model(f"parameter c = 0.7, s = 0.3; exogenous x; {equation};", x=[x], y=[5])
     assert "singular" in message(SolveError, loaded.simulate)
+
+
+@pytest.mark.parametrize("method", ["broyden", "modified-newton"])
+def test_a_kept_jacobian_does_not_run_off_to_infinity_either(model, method):
+    loaded = model("exogenous x; y = y + 1 / (1 + y^2) + x;", x=[0])
+    assert "solution" in message(SolveError, loaded.simulate, method=method)

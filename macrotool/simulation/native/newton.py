@@ -77,6 +77,14 @@ def step_length(step: Floats, scales: Floats, size: int) -> float:
     return math.sqrt(total / size)
 
 
+def is_determined(y: Floats, reach: Floats, size: int) -> bool:
+    """False where rounding alone would move y far. `reach` comes from `linearise`."""
+    worst = 0.0
+    for k in range(size):
+        worst = max(worst, abs(reach[k]) / (abs(y[k]) + 1.0))
+    return worst <= _WORST_CONDITION
+
+
 def newton(solver: Solver, block: int, row: int) -> int:
     """Starts from the guess at the beginning of `solver.work`."""
     members = solver.pattern.start[block + 1] - solver.pattern.start[block]
@@ -94,10 +102,8 @@ def newton(solver: Solver, block: int, row: int) -> int:
         if not linearise(solver, block, row, scales, matrix):
             return STUCK
         correct(solver, matrix, size, step)
-        determined = True
+        determined = is_determined(y, scales, size)
         for k in range(size):
-            if abs(scales[k]) > _WORST_CONDITION * (abs(y[k]) + 1.0):
-                determined = False
             scales[k] = max(_SHARE_OF_TERMS * abs(scales[k]), 1e-290)
             scales[k] = max(scales[k], max(abs(y[k]), abs(y[k] - step[k])))
         length = step_length(step, scales, size)

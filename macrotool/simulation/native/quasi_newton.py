@@ -7,7 +7,13 @@ is stored. The Jacobian is made afresh when progress slows, and outlives the per
 import math
 
 from macrotool.arrays import Floats
-from macrotool.simulation.native.newton import correct, linearise, newton_work, step_length
+from macrotool.simulation.native.newton import (
+    correct,
+    is_determined,
+    linearise,
+    newton_work,
+    step_length,
+)
 from macrotool.simulation.native.periods import (
     ITERATIONS,
     KEPT,
@@ -93,6 +99,8 @@ def _iterate(solver: Solver, block: int, row: int, memory: int, slow: float) -> 
         for k in range(size):
             y[k] = trial[k]
         if remaining <= 0.1 * solver.tolerance or length <= solver.tolerance:
+            if not is_determined(y, terms, size):
+                return STUCK
             return SOLVED
         count += 1
         if fraction < 1.0 or remaining > slow * length or count == _MEMORY:
