@@ -117,7 +117,9 @@ def test_a_multiplier_of_one_is_singular_despite_rounding(model, equation, x):
     assert "singular" in message(SolveError, loaded.simulate)
 
 
-@pytest.mark.parametrize("method", ["broyden", "modified-newton"])
-def test_a_kept_jacobian_does_not_run_off_to_infinity_either(model, method):
+@pytest.mark.parametrize(
+    "method", ["broyden", "modified-newton", "brown", "secant", "gauss-seidel"]
+)
+def test_the_classical_methods_do_not_run_off_to_infinity_either(model, method):
     loaded = model("exogenous x; y = y + 1 / (1 + y^2) + x;", x=[0])
     assert "solution" in message(SolveError, loaded.simulate, method=method)

@@ -5,7 +5,7 @@ far. Updating it as each variable is eliminated does the back-substitution on th
 """
 
 from macrotool.compiler.kernels import run
-from macrotool.simulation.native.newton import step_length
+from macrotool.simulation.native.newton import is_determined, linearise, step_length
 from macrotool.simulation.native.periods import (
     ITERATIONS,
     OUT_OF_ITERATIONS,
@@ -19,7 +19,7 @@ from macrotool.simulation.native.reduction import reduce_block
 
 
 def brown_work(members: int, size: int) -> int:
-    return 4 * size + (size + members) * size
+    return 5 * size + members + (size + members) * size
 
 
 def brown(solver: Solver, block: int, row: int) -> int:
@@ -28,7 +28,8 @@ def brown(solver: Solver, block: int, row: int) -> int:
     moved = y[size:]
     scales = y[2 * size :]
     slopes = y[3 * size :]
-    basis = y[4 * size :]
+    reach = y[4 * size :]
+    basis = reach[size + solver.pattern.start[block + 1] - solver.pattern.start[block] :]
     matrix = basis[size * size :]
     for _ in range(solver.max_iterations):
         solver.progress[ITERATIONS] += 1
@@ -62,5 +63,7 @@ def brown(solver: Solver, block: int, row: int) -> int:
                     basis[j * size + k] -= along * slopes[j]
                 basis[pivot * size + k] = 0.0
         if step_length(moved, scales, size) <= solver.tolerance and sweep(solver, block, row, y):
-            return SOLVED
+            if linearise(solver, block, row, reach, matrix) and is_determined(y, reach, size):
+                return SOLVED
+            return STUCK
     return OUT_OF_ITERATIONS
