@@ -22,7 +22,12 @@ if TYPE_CHECKING:
     from macrotool.api.optimization import NotOptimalError as NotOptimalError
     from macrotool.api.optimization import Optimization as Optimization
     from macrotool.api.optimization import optimize as optimize
+    from macrotool.api.planning import NoPlanError as NoPlanError
+    from macrotool.api.planning import Plan as Plan
+    from macrotool.api.planning import plan as plan
     from macrotool.api.results import Paths as Paths
+    from macrotool.api.scheduling import Schedule as Schedule
+    from macrotool.api.scheduling import schedule as schedule
     from macrotool.api.simulation import Simulation as Simulation
     from macrotool.api.simulation import simulate as simulate
     from macrotool.api.steady import Steady as Steady
@@ -40,6 +45,8 @@ _EXPORTS = {
     "api.derived": ("Multipliers", "multipliers", "residuals"),
     "api.model": ("Model", "load"),
     "api.optimization": ("NotOptimalError", "Optimization", "optimize"),
+    "api.planning": ("NoPlanError", "Plan", "plan"),
+    "api.scheduling": ("Schedule", "schedule"),
     "api.results": ("Paths",),
     "api.simulation": ("Simulation", "simulate"),
     "api.steady": ("Steady", "steady"),

@@ -35,6 +35,8 @@ def test_the_examples_of_the_formats_work(write, capsys):
     )
     targets = tomllib.loads(blocks(ROOT / "docs" / "optimize.md", "toml")[0])
     assert macrotool.optimize("sandy.mdl", targets).status == "optimal"
+    orders = tomllib.loads(blocks(ROOT / "docs" / "planning.md", "toml")[0])
+    assert macrotool.schedule(orders).overload == 0
     exec(blocks(ROOT / "docs" / "python.md", "python")[0], {})
     assert "PGDP" in capsys.readouterr().out
 

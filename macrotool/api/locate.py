@@ -11,8 +11,10 @@ from macrotool.resources import bundled
 _MODEL_SUFFIXES = (".mdl", ".mdlc", ".mod")
 
 
-def bundled_models() -> list[Path]:
-    return sorted(bundled("models").glob("*.mdl"))
+def bundled_examples() -> dict[str, Path]:
+    """Each example's main file: a model, a linear problem or an order book."""
+    files = sorted(bundled("models").iterdir())
+    return {path.stem: path for path in files if path.suffixes in ([".mdl"], [".lp"], [".toml"])}
 
 
 def is_bundled(path: Path) -> bool:
@@ -28,22 +30,32 @@ def announce(role: str, path: Path, notify: Notify) -> None:
     notify(f"{role}: {describe(path)}{' (bundled)' if is_bundled(path) else ''}")
 
 
-def find_model(name: str | os.PathLike[str], notify: Notify) -> Path:
+def find_file(
+    name: str | os.PathLike[str], role: str, suffixes: tuple[str, ...], notify: Notify
+) -> Path:
+    """As given, else in `./models`, else among the bundled files; also with a suffix added."""
     given = Path(name)
     if str(given) == "-" or (os.path.exists(given) and not given.is_dir()):
         return given
-    for folder in (Path(), Path("models"), bundled("models")):
-        for candidate in (folder / given, folder / f"{given}.mdl"):
+    folders = (Path(), Path("models"), bundled("models"))
+    for folder in folders:
+        for candidate in (folder / f"{given}{suffix}" for suffix in ("", *suffixes)):
             if os.path.isfile(candidate):
-                announce("model", candidate, notify)
+                announce(role, candidate, notify)
                 return candidate
     if os.path.isdir(given):
-        raise InputError(f"{given} is a folder, not a model")
-    known = [path.name for path in (*_models_in(Path()), *bundled_models())]
+        raise InputError(f"{given} is a folder, not {'an' if role[0] in 'aeiou' else 'a'} {role}")
+    known = [
+        path.name for folder in folders for suffix in suffixes for path in folder.glob(f"*{suffix}")
+    ]
     raise InputError(
-        f"there is no model {given} here,"
+        f"there is no {role} {given} here,"
         f" in ./models or among the bundled ones{suggestion(given.name, known)}"
     )
+
+
+def find_model(name: str | os.PathLike[str], notify: Notify) -> Path:
+    return find_file(name, "model", _MODEL_SUFFIXES, notify)
 
 
 def find_companion(name: str | os.PathLike[str], model: Path, role: str, notify: Notify) -> Path:

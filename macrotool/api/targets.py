@@ -12,6 +12,7 @@ from macrotool.api.scenario import Scenario
 from macrotool.data.grid import is_workbook, read_grid
 from macrotool.errors import InputError, at_place
 from macrotool.files import decode, display_name
+from macrotool.policy.indexing import expand_sets
 from macrotool.policy.targets import (
     Schedule,
     Targets,
@@ -46,6 +47,8 @@ def read_targets(scenario: Scenario, source: Any) -> Targets:
 
 
 def _with_files(scenario: Scenario, targets: Targets, folder: Path) -> Targets:
+    targets = expand_sets(targets, scenario.compiled.model.sets)
+
     def loaded(schedule: Schedule | None, name: str) -> Any:
         if schedule is None or not isinstance(schedule.values, str) or schedule.values == "data":
             return schedule

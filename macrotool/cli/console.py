@@ -3,7 +3,9 @@
 import contextlib
 import json
 import shutil
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -38,13 +40,27 @@ def print_json(summary: Mapping[str, Any]) -> None:
 
 
 @contextlib.contextmanager
-def failure_as_json(wanted: bool) -> Iterator[None]:
+def failure_as_json(wanted: bool, status: str = "failed") -> Iterator[None]:
     try:
         yield
     except SolveError as error:
         if wanted:
-            print_json({"status": "failed", "error": str(error)})
+            print_json({"status": status, "error": str(error)})
         raise
+
+
+@contextlib.contextmanager
+def interruptible(wanted: bool = True) -> Iterator[None]:
+    """Ctrl-C ends the process at once. Python would not see it until HiGHS had finished."""
+    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not (wanted and usual and threading.current_thread() is threading.main_thread()):
+        yield
+        return
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def paths_file(path: Path, paths: Paths) -> bytes:

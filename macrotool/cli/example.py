@@ -3,7 +3,7 @@ from pathlib import Path
 
 import click
 
-from macrotool.api.locate import bundled_models
+from macrotool.api.locate import bundled_examples
 from macrotool.cli import console
 from macrotool.errors import InputError, listing, suggestion
 from macrotool.files import write_files
@@ -19,10 +19,11 @@ def command(name: str | None, force: bool) -> None:
     Example:
       macrotool example sandy
     """
-    models = {path.stem: path for path in bundled_models()}
+    models = bundled_examples()
     if name is None:
         for stem, path in models.items():
-            title = re.search(r'(?m)^model \w+ "(.*)"', path.read_text(encoding="utf-8"))
+            pattern = r'(?m)^model \w+ "(.*)"' if path.suffix == ".mdl" else r"^[#\\] (.*)"
+            title = re.search(pattern, path.read_text(encoding="utf-8"))
             click.echo(f"{stem:<14}{title[1] if title else ''}")
         return
     stem = name.removesuffix(".mdl")

@@ -23,6 +23,8 @@ _COMMANDS = {
     "multipliers": "multipliers",
     "steady": "steady",
     "stochastic": "stochastic",
+    "plan": "plan",
+    "schedule": "schedule",
     "compare": "compare",
     "compile": "compile",
     "import": "importing",

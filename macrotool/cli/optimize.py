@@ -12,18 +12,10 @@ from macrotool.policy.optimiser import METHODS
 from macrotool.report.policy import policy_text
 from macrotool.report.tables import cells_table
 
-_DEFAULT_FILE = "\0"
-
 
 @click.command("optimize")
 @options.model
-@click.option(
-    "--targets",
-    is_flag=False,
-    flag_value=_DEFAULT_FILE,
-    metavar="[FILE]",
-    help="A TOML or CSV targets file. Default: NAME.targets.toml beside the model.",
-)
+@options.targets
 @options.scenario
 @options.solver(
     METHODS, "The first-order residual that counts as optimal. Default: 1e-7 for auto, else 1e-5."
@@ -72,10 +64,10 @@ def command(
         raise click.UsageError(
             "--sweep finds many policies, so it has no --trajectories or --adjoint"
         )
-    source = None if targets == _DEFAULT_FILE else targets
+    options.check_distinct(output, trajectories, adjoint)
     with console.failure_as_json(as_json), progress_display() as progress:
         planner = Planner(
-            console.open_model(model), source, notify=console.tell, progress=progress, **settings
+            console.open_model(model), targets, notify=console.tell, progress=progress, **settings
         )
         try:
             if sweep:
@@ -91,8 +83,6 @@ def command(
             click.echo(policy_text(result, console.width()), err=True)
         raise failure
     extras = ((trajectories, result.trajectories), (adjoint, result.adjoint))
-    if trajectories and trajectories == adjoint:
-        raise click.UsageError(f"{adjoint} is named for two different results")
     _deliver(
         result,
         {path: console.paths_file(path, paths) for path, paths in extras if path},

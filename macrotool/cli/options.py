@@ -41,6 +41,13 @@ def file_to_write(*names: str, kinds: tuple[str, ...], help: str) -> Callable[[C
     )
 
 
+def check_distinct(*paths: Path | None) -> None:
+    given = [path for path in paths if path]
+    for position, path in enumerate(given):
+        if path.resolve() in map(Path.resolve, given[:position]):
+            raise click.UsageError(f"{path} is named for two different results")
+
+
 TABLE_KINDS = (".csv", ".xlsx", "")
 FILE = click.Path(readable=False)
 
@@ -51,6 +58,17 @@ output = file_to_write(
 plot = file_to_write("--plot", kinds=(".png", ".svg", ".pdf"), help="Draw a .png, .svg or .pdf.")
 json = click.option(
     "--json", "as_json", is_flag=True, help="Print a summary as JSON instead of the table."
+)
+
+_DEFAULT_FILE = "\0"
+targets = click.option(
+    "--targets",
+    is_flag=False,
+    flag_value=_DEFAULT_FILE,
+    callback=lambda _, __, value: None if value == _DEFAULT_FILE else value,
+    shell_complete=FILE.shell_complete,
+    metavar="[FILE]",
+    help="A TOML or CSV targets file. Default: NAME.targets.toml beside the model.",
 )
 
 reading = _all(

@@ -160,6 +160,8 @@ class _Function:
                 self.value(call)
             case ast.Assign(targets=[ast.Name(id=name)], value=source):
                 self.assign(name, self.value(source))
+            case ast.AnnAssign(target=ast.Name(id=name), value=ast.expr() as source):
+                self.assign(name, self.value(source))
             case ast.Assign(targets=[target], value=source):
                 value = self.value(source)
                 self.store(self.slot(target), value)

@@ -9,12 +9,12 @@ from macrotool import limits
 from macrotool.algebra.magnitude import magnitudes
 from macrotool.arrays import Flags, Floats
 from macrotool.compiler.compiled import KINDS, CompiledModel
-from macrotool.data.periods import Period, describe_periods, parse_period, parse_range
-from macrotool.data.table import Table, check_frequency
-from macrotool.errors import InputError, Place, at_place, counted
+from macrotool.data.periods import describe_periods
+from macrotool.errors import InputError, Place
+from macrotool.policy.calendar import Calendar
 from macrotool.policy.program import Constraints, Point, Program
 from macrotool.policy.response import Response
-from macrotool.policy.targets import Instrument, Schedule, Target, Targets, Text
+from macrotool.policy.targets import Instrument, Target, Targets, Text
 from macrotool.simulation.formulas import (
     find_input,
     formula_values,
@@ -120,10 +120,9 @@ class Problem:
         self.formulation = formulation
         self.frame = frame
         self.terms = terms = list(formulation.terms)
-        self.cut_short = cut_short
-        self.notes: list[str] = []
         self.periods = [frame.period(row) for row in range(frame.first, frame.end)]
-        self.discounts = formulation.targets.discount ** np.arange(frame.count, dtype=float)
+        self.calendar = Calendar(formulation.targets, self.periods, cut_short=cut_short)
+        self.notes, self.discounts = self.calendar.notes, self.calendar.discounts
         self.weights, self.desired, self.linear = np.zeros((3, len(terms), frame.count))
         self.constrained: Flags = np.zeros(self.weights.shape, dtype=bool)
         for position, target in enumerate(formulation.targets.targets):
@@ -160,62 +159,6 @@ class Problem:
         )
         self.unmoved = self.response.solve(np.zeros(len(lower)), thorough=True)
 
-    def _schedule(self, schedule: Schedule, name: str, what: str) -> Floats:
-        with at_place(schedule.place):
-            return self._read_schedule(schedule, name, what)
-
-    def _read_schedule(self, schedule: Schedule, name: str, what: str) -> Floats:
-        """A value for each period; NaN where it gives none."""
-        spec, start, count = schedule.values, self.periods[0], len(self.periods)
-        if isinstance(spec, int | float):
-            return np.full(count, float(spec))
-        given: dict[Period, float] = {}
-        if isinstance(spec, Table):
-            check_frequency(spec, start.frequency)
-            given = dict(
-                zip(
-                    spec.periods,
-                    spec.window(spec.start, len(spec.values), [name])[:, 0],
-                    strict=True,
-                )
-            )
-        elif isinstance(spec, dict):
-            given = {
-                parse_period(label, start.frequency, what): value for label, value in spec.items()
-            }
-        elif isinstance(spec, list):
-            targets = self.formulation.targets
-            first = (
-                parse_period(targets.start.text, start.frequency, "from")
-                if targets.start
-                else start
-            )
-            last = (
-                parse_period(targets.end.text, start.frequency, "to")
-                if targets.end
-                else self.periods[-1]
-            )
-            if len(spec) != (wanted := last.number - first.number + 1):
-                raise InputError(
-                    f"the {what} of {name} has {counted(len(spec), 'value')},"
-                    f" but {first} to {last} needs {wanted}"
-                )
-            given = {first.shifted(step): value for step, value in enumerate(spec)}
-        else:
-            raise InputError(f'only a path can be "data", not a {what}')
-        outside = sorted(
-            p for p, value in given.items() if value == value and not start <= p <= self.periods[-1]
-        )
-        if outside:
-            message = (
-                f"the {what} of {name} in {describe_periods(outside)} is"
-                f" outside {describe_periods(self.periods)}"
-            )
-            if not self.cut_short and (isinstance(spec, dict) or outside[-1] > start):
-                raise InputError(message)
-            self.notes.append(message + ", and is left out")
-        return np.array([given.get(period, np.nan) for period in self.periods], dtype=float)
-
     def _on_data(self, term: Term, rows: slice, purpose: str) -> Floats:
         frame = self.frame.copy()
         frame.values = frame.data
@@ -237,13 +180,13 @@ class Problem:
         elif isinstance(target.path.values, str):
             path = self._on_data(term, frame.span, f"the path of {name} is its data")
         else:
-            path = self._schedule(target.path, name, "path")
+            path = self.calendar.values(target.path, name, "path")
             if np.isnan(path).all() or np.isinf(path).any():
                 raise InputError(
                     f"the path of {name} has no usable value in {describe_periods(self.periods)}",
                     target.path.place,
                 )
-        weight = self._schedule(target.weight, name, "weight")
+        weight = self.calendar.values(target.weight, name, "weight")
         if (weight < 0).any() or np.isinf(weight).any():
             raise InputError("weight must be a number, 0 or more", target.weight.place)
         self.weights[position] = np.where(
@@ -265,18 +208,7 @@ class Problem:
         elif term.role == "minimize":
             self.linear[position] = self.discounts
         elif term.role == "constraint":
-            first, last = self.periods[0], self.periods[-1]
-            with at_place(term.source.place):
-                start, end = parse_range(term.periods or ":", first, last, "constraints")
-            if not (first <= start <= end <= last):
-                message = (
-                    f"the constraint {term.source.text} reaches outside"
-                    f" {describe_periods(self.periods)}"
-                )
-                if not self.cut_short:
-                    raise InputError(message, term.source.place)
-                self.notes.append(message + ", where it is left out")
-            self.constrained[position] = [start <= period <= end for period in self.periods]
+            self.constrained[position] = self.calendar.covered(term.source, term.periods)
 
     def _constraints(self) -> Constraints:
         rows = np.flatnonzero(self.constrained)
@@ -299,24 +231,7 @@ class Problem:
                     [p for p, v in zip(self.periods, data, strict=True) if v != v]
                 )
                 raise InputError(f"the instrument {name} has no starting value in {lacking}", place)
-            pair = []
-            for schedule, what, default in (
-                (instrument.lower, "min", -np.inf),
-                (instrument.upper, "max", np.inf),
-            ):
-                values = (
-                    self._schedule(schedule, name, what)
-                    if schedule
-                    else np.full(len(data), default)
-                )
-                pair.append(np.where(np.isnan(values), default, values))
-            for step in np.flatnonzero(
-                (pair[0] > pair[1]) | (pair[0] == np.inf) | (pair[1] == -np.inf)
-            )[:1]:
-                raise InputError(
-                    f"the min of {name} is above its max in {self.periods[step]}", place
-                )
-            bounds.append(pair)
+            bounds.append(self.calendar.bounds(instrument))
         self.limits: Floats = np.array(bounds).transpose(1, 0, 2)
         """The bounds in the instruments' own units: lower or upper, instrument, period."""
         lower, upper = (self.limits.reshape(2, -1) - response.origin) / response.scales

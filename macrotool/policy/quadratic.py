@@ -12,7 +12,8 @@ import numpy as np
 from macrotool.arrays import Flags, Floats
 
 _RANK_TOLERANCE = 1e-10
-_FLAT = 1e-14
+# The least curvature, in turn. In a linear problem the first may stretch the rows too far for DAQP.
+_FLAT = (1e-14, 1e-8, 1e-4)
 _NO_LIMIT = 1e30
 
 
@@ -107,15 +108,24 @@ def _solve_inequalities(
                 break
         gradient = gradient - stiffness * limits @ normals
     pull = abs((gradient + expected @ rows.normals) @ vectors) / radius
-    values = np.maximum(abs(values), _FLAT * size)
-    transform = vectors / np.sqrt(np.maximum(values, pull))
-    capped = bool((pull > values).any())
+    for flat in _FLAT:
+        floored = np.maximum(abs(values), flat * size)
+        transform = vectors / np.sqrt(np.maximum(floored, pull))
+        step = _solve_whitened(transform, gradient, rows, capped=bool((pull > floored).any()))
+        if step or abs(values).min() >= _FLAT[-1] * size:
+            break
+    return step
+
+
+def _solve_whitened(
+    transform: Floats, gradient: Floats, rows: Rows, *, capped: bool
+) -> Step | None:
     slope = gradient @ transform
     normals, lengths = unit_rows(rows.normals @ transform)
     low, high = rows.low / lengths, rows.high / lengths
     free = -normals @ slope
     if ((low <= free) & (free <= high)).all():
-        return Step(-transform @ slope, expected * 0, capped)
+        return Step(-transform @ slope, np.zeros(len(low)), capped)
     # DAQP's tolerances are absolute.
     unit = max(abs(slope).max(), low.max(), -high.min())
     low, high = (np.clip(limit / unit, -_NO_LIMIT, _NO_LIMIT) for limit in (low, high))

@@ -24,6 +24,7 @@ _MOST_PANELS = 40
 _MOST_LINES = 10
 _STYLES: dict[str, dict[str, Any]] = {
     "main": {"color": BLUE, "linewidth": 1.8, "zorder": 3},
+    "price": {"color": ORANGE, "linewidth": 1.8},
     "any": {"linewidth": 1.4},
     "reference": {"color": GREY, "linewidth": 1.2, "linestyle": "--"},
     "goal": {
@@ -76,7 +77,9 @@ def panels_plot(
                         start.number + np.arange(len(line.values)), line.values, **style
                     )
             heading = f"{panel.title}: {panel.description}" if panel.description else panel.title
-            axes.set_title(shortened(heading, 36), loc="left")
+            axes.set_title(
+                shortened(heading, 50), loc="left", fontsize=9.5 if len(heading) <= 36 else 7.2
+            )
             _style_axes(axes, start.frequency)
         drawing.suptitle(shortened(title, 16 * max(4, 2 * columns)), fontweight="bold")
         if len(legend) > 1:

@@ -16,6 +16,7 @@ METHODS = (
     "full-newton",
     "lbj",
 )
+PLAN_METHODS = ("highs", "barrier", "frisch", "decompose")
 TERMINALS = ("data", "steady", "level", "growth")
 DEFAULT_TOLERANCE = 1e-10
 DEFAULT_ITERATIONS = 100

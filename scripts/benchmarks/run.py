@@ -5,7 +5,7 @@ import os
 import sys
 import tempfile
 
-from scripts.benchmarks import commands, policy, speed
+from scripts.benchmarks import commands, planning, policy, speed
 from scripts.benchmarks.timing import ROOT, typical_unit
 
 CASES = [
@@ -18,6 +18,10 @@ CASES = [
     speed.regions,
     speed.multicountry,
     speed.replicas,
+    planning.plan_barrier,
+    planning.plan_frisch,
+    planning.plan_decompose,
+    planning.schedule,
     speed.methods,
 ]
 

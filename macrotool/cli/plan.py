@@ -1,0 +1,104 @@
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from macrotool.api.locate import default_model
+from macrotool.api.planning import NoPlanError, Plan, plan
+from macrotool.cli import console, options
+from macrotool.cli.progress import progress_display
+from macrotool.data.writer import file_bytes
+from macrotool.planning.findings import Entry
+from macrotool.report import planning as text
+from macrotool.simulation.settings import PLAN_METHODS
+
+
+@click.command("plan")
+@click.argument("file", required=False, type=options.FILE)
+@options.targets
+@options.data
+@options.changes
+@click.option("--method", type=click.Choice(PLAN_METHODS), default="highs", help="Default: highs.")
+@click.option(
+    "--blocks",
+    "--dec",
+    "blocks",
+    type=options.FILE,
+    metavar="FILE|SET",
+    help="For decompose: a .dec file, or a model's sets. Default: NAME.dec beside FILE.",
+)
+@click.option("--memoryless", is_flag=True, help="For decompose: Charreton's own form.")
+@click.option("--relax", is_flag=True, help="Let integer variables take any value.")
+@options.limits("The relative error that counts as optimal. Default: 1e-8, and 1e-6 for decompose.")
+@options.output
+@options.file_to_write(
+    "--trajectories", kinds=options.TABLE_KINDS, help="For a model: write the plan as a data file."
+)
+@options.file_to_write(
+    "--cycles", kinds=options.TABLE_KINDS, help="For decompose: write all prices and quantities."
+)
+@options.plot
+@options.json
+@options.reading
+def command(
+    file: str | None,
+    output: Path | None,
+    trajectories: Path | None,
+    cycles: Path | None,
+    plot: Path | None,
+    as_json: bool,
+    **settings: Any,
+) -> None:
+    """Solve a linear plan: an MPS or LP file, or a linear model with its targets.
+
+    \b
+    Example:
+      macrotool plan leontief.mdl --targets
+      macrotool plan refinery.lp --method decompose --plot cycles.png
+    """
+    if cycles and settings["method"] != "decompose":
+        raise click.UsageError("--cycles belongs to --method decompose")
+    options.check_distinct(output, trajectories, cycles)
+    try:
+        with progress_display() as progress, console.interruptible(settings["method"] == "highs"):
+            source = default_model(console.tell) if file is None else file
+            result = plan(source, notify=console.tell, progress=progress, **settings)
+    except NoPlanError as error:
+        if as_json:
+            console.print_json({**error.result.summary(), "error": str(error)})
+        elif error.result.status == "stopped" and error.result.cycles:
+            click.echo(text.cycles_text(error.result.cycles, console.width()), err=True)
+        raise
+    files = _files(result, trajectories, cycles, plot)
+    if not as_json and (output or not sys.stdout.isatty()):
+        click.echo(text.plan_headline(result), err=True)
+        if result.cycles:
+            click.echo(text.cycles_text(result.cycles, console.width()), err=True)
+    console.deliver(
+        Entry._fields,
+        map(text.blank_if_infinite, result.entries),
+        output=output,
+        summary=result.summary if as_json else None,
+        files=files,
+        for_terminal=lambda: text.plan_text(result, console.width()),
+    )
+
+
+def _files(
+    result: Plan, trajectories: Path | None, cycles: Path | None, plot: Path | None
+) -> dict[Path, bytes]:
+    files = {}
+    if trajectories:
+        if result.trajectories is None:
+            raise click.UsageError("only a model has --trajectories")
+        files[trajectories] = console.paths_file(trajectories, result.trajectories)
+    if cycles:
+        files[cycles] = file_bytes(cycles, text.CYCLE_COLUMNS, text.cycle_rows(result.cycles))
+    if plot:
+        from macrotool.report.plan_charts import cycles_plot, plan_plot
+
+        files[plot] = (cycles_plot if result.cycles else plan_plot)(
+            result, plot.suffix, console.tell
+        )
+    return files

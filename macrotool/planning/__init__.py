@@ -1,0 +1,1 @@
+"""Linear planning and scheduling."""

@@ -1,0 +1,1 @@
+"""Charreton's decomposition by prices and quantity bounds."""

@@ -1,0 +1,1 @@
+"""Frisch's own procedure on the logarithmic potential."""

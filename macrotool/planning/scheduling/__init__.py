@@ -1,0 +1,1 @@
+"""Nepomiastchy's scheduling by a penalty on overload."""

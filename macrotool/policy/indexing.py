@@ -1,0 +1,57 @@
+"""Entries of a targets file that have a set for an index, and so stand for all its members."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+
+from macrotool import limits
+from macrotool.errors import InputError
+from macrotool.policy.targets import Targets, Text
+from macrotool.simulation.formulas import plain_name
+
+Sets = Mapping[str, Sequence[str]]
+_INDEX = re.compile(r"`[^`]*`|(?<=[\[,])\s*(\w+)\s*(?=[\w\s,]*\])")
+
+
+def _filled(text: str, members: Mapping[str, str]) -> str:
+    return _INDEX.sub(lambda found: members.get(found[1], found[0]), text)
+
+
+def _each(source: Text, sets: Sets) -> Iterator[Text]:
+    """The same set twice is the same member twice, as in `x[sector] <= most[sector]`."""
+    used = [
+        name
+        for name in dict.fromkeys(found[1] for found in _INDEX.finditer(source.text))
+        if name in sets
+        and not any(name in members for members in sets.values())
+        and not re.search(rf"\b{name}\s+in\b", source.text)
+    ]
+    if math.prod(len(sets[name]) for name in used) > limits.EQUATIONS:
+        raise InputError(f"this expands past the limit of {limits.EQUATIONS:,}", source.place)
+    for members in product(*(sets[name] for name in used)):
+        yield source._replace(text=_filled(source.text, dict(zip(used, members, strict=True))))
+
+
+def _entries(names: list[Text], sets: Sets) -> Iterator[tuple[int, Text]]:
+    """Each with its position in the file. An entry for one member replaces the one for its set."""
+    written = {plain_name(name.text) for name in names}
+    for position, source in enumerate(names):
+        for name in _each(source, sets):
+            if name == source or plain_name(name.text) not in written:
+                yield position, name
+
+
+def expand_sets(targets: Targets, sets: Sets) -> Targets:
+    goals, tools = targets.targets, targets.instruments
+    return targets._replace(
+        targets=[
+            goals[at]._replace(expression=name)
+            for at, name in _entries([goal.expression for goal in goals], sets)
+        ],
+        instruments=[
+            tools[at]._replace(name=name)
+            for at, name in _entries([tool.name for tool in tools], sets)
+        ],
+        constraints=tuple(each for text in targets.constraints for each in _each(text, sets)),
+    )
