@@ -5,7 +5,7 @@ import contextlib
 import os
 import stat
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from macrotool.errors import InputError, Place
@@ -56,7 +56,7 @@ def _reason(error: OSError) -> str:
     return (error.strerror or str(error)).lower()
 
 
-def decode(content: bytes, name: str) -> str:
+def decode(content: bytes, name: str, notify: Callable[[str], None] | None = None) -> str:
     """Text with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     encoding = next((codec for mark, codec in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     head = content[:512]
@@ -68,6 +68,8 @@ def decode(content: bytes, name: str) -> str:
         if encoding:
             raise InputError("this is not a text file", Place(name)) from None
         text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        if notify:
+            notify(f"{name} is not UTF-8, so it is read as Windows-1252; check its names")
     if "\0" in text:
         raise InputError("this is not a text file", Place(name))
     # Old DOS editors end a file with Ctrl-Z.

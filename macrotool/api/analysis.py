@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack, cast
 
-from macrotool.api.model import ModelSource, as_model
-from macrotool.api.results import Immutable, import_pandas
+from macrotool.api.model import Model, ModelSource, as_model
+from macrotool.api.results import Immutable, Notes, import_pandas
 from macrotool.compiler.compiled import CompiledModel
 from macrotool.errors import InputError
 from macrotool.structure.ordering import Block, Ordering, order_equations
@@ -45,6 +45,25 @@ class Analysis(Immutable):
     _unchecked: str
     _compiled: CompiledModel
     _ordering: Ordering
+    _model: Model
+    _settings: Mapping[str, Any]
+
+    def to_html(self) -> str:
+        """The page that --report writes."""
+        from macrotool.api.provenance import provenance
+        from macrotool.api.scenario import read_options
+        from macrotool.api.tables import Reader, as_list
+        from macrotool.report.html.page import page
+        from macrotool.report.structure import stability_lines
+        from macrotool.simulation.frame import parameter_values
+
+        compiled, notes, values = self._compiled, Notes(), {}
+        reader = Reader(self._model.path, read_options(self._settings), notes)
+        for source in as_list(self._settings.get("params")):
+            values.update(reader.parameters(source, self._model.parameters))
+        said = [*compiled.model.notes, *notes.all(), *map(str.strip, stability_lines(self))]
+        told = provenance("analyze", self._model, reader.sources, self._settings, said)
+        return page(compiled, self._ordering, told, parameter_values(compiled.model, values))
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -152,4 +171,12 @@ def analyze(
         _unchecked=verdict if isinstance(verdict, str) else "",
         _compiled=compiled,
         _ordering=ordering,
+        _model=loaded,
+        _settings={
+            "feedback": feedback,
+            "stability": stability,
+            "data": data,
+            **options,
+            "notify": None,
+        },
     )

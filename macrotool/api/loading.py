@@ -6,7 +6,7 @@ from pathlib import Path
 from macrotool import limits
 from macrotool.api.locate import describe
 from macrotool.compiler import artifact, cache
-from macrotool.files import display_name, read_bytes, read_if_there
+from macrotool.files import display_name, read_if_there
 
 
 def _fingerprint(folder: Path, names: list[str]) -> str:
@@ -15,10 +15,9 @@ def _fingerprint(folder: Path, names: list[str]) -> str:
     return cache.key(*(b"" if content is None else b"+" + content for content in contents))
 
 
-def compiled_bytes(path: Path) -> bytes:
+def compiled_bytes(path: Path, content: bytes) -> bytes:
     """The `.mdlc` for a file, checked."""
     name = display_name(describe(path))
-    content = read_bytes(path, limits.MODEL_BYTES)
     key = cache.key("model", name, content)
     if entry := cache.read(key):
         header, _, compiled = entry.partition(b"\n")

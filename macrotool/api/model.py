@@ -1,18 +1,22 @@
 """The public handle on a compiled model."""
 
+import hashlib
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from macrotool import limits
 from macrotool.api.loading import compiled_bytes
 from macrotool.api.locate import find_model
 from macrotool.api.results import Immutable
 from macrotool.compiler import artifact
 from macrotool.compiler.compiled import CompiledModel
 from macrotool.data.grid import Notify
+from macrotool.files import read_bytes
 
 if TYPE_CHECKING:
     from macrotool.api.analysis import Analysis
+    from macrotool.api.estimation import Estimation
     from macrotool.api.optimization import Optimization
     from macrotool.api.simulation import Simulation
 
@@ -21,6 +25,8 @@ class Model(Immutable):
     """Made by `load`. Its methods are the functions of the same names in `macrotool`."""
 
     path: Path
+    _fingerprint: tuple[int, str]
+    """The size and SHA-256 of its file."""
     _artifact: bytes
     _compiled: CompiledModel
 
@@ -58,6 +64,11 @@ class Model(Immutable):
 
         return simulate(self, data, **options)
 
+    def estimate(self, data: Any = None, **options: Any) -> "Estimation":
+        from macrotool.api.estimation import estimate
+
+        return estimate(self, data, **options)
+
     def optimize(self, targets: Any = None, data: Any = None, **options: Any) -> "Optimization":
         from macrotool.api.optimization import optimize
 
@@ -73,8 +84,14 @@ def load(path: str | os.PathLike[str], *, notify: Notify | None = None) -> Model
     A name not found as given is looked for in `./models`, then among the bundled models.
     """
     found = find_model(path, notify or (lambda _: None))
-    content = compiled_bytes(found)
-    return Model(path=found, _artifact=content, _compiled=artifact.parse(content, str(found)))
+    written = read_bytes(found, limits.MODEL_BYTES)
+    content = compiled_bytes(found, written)
+    return Model(
+        path=found,
+        _fingerprint=(len(written), hashlib.sha256(written).hexdigest()),
+        _artifact=content,
+        _compiled=artifact.parse(content, str(found)),
+    )
 
 
 def as_model(source: ModelSource, notify: Notify | None = None) -> Model:

@@ -24,6 +24,7 @@ from macrotool.policy.optimiser import METHODS, Choices, Outcome, optimise
 from macrotool.policy.problem import Formulation, Problem
 from macrotool.policy.sqp import Budget, Progress
 from macrotool.policy.targets import Targets, Text
+from macrotool.report.html.record import Policy, Provenance, Run
 from macrotool.simulation.frame import Frame
 from macrotool.simulation.settings import Settings, checked_settings
 
@@ -58,6 +59,31 @@ class Optimization(Paths):
     seconds: float
     notes: tuple[str, ...]
     _unmoved: Paths
+    _frames: tuple[Frame, Frame]
+    """Under the policy, and with the instruments at their data."""
+    _provenance: Provenance
+
+    def to_html(self) -> str:
+        """The page that --report writes."""
+        from macrotool.report.html.page import page
+
+        frame, baseline = self._frames
+        before = "undefined" if self.initial_objective is None else f"{self.initial_objective:.8g}"
+        facts = {
+            "Periods": f"{self.periods[0]} to {self.periods[-1]}",
+            "Status": f"{self.status if self.status == 'optimal' else 'NOT optimal'},"
+            f" after {counted(self.iterations, 'iteration')} of {self.method}",
+            "Objective": f"{before} in the baseline, {self.objective:.8g} with this policy",
+            "First-order residual": f"{self.first_order_residual:.1e}",
+        }
+        tables = (paths._table for paths in (self, self.desired, self.achieved, self._unmoved))
+        binding = [(item.constraint, item.period, item.shadow_price) for item in self.binding]
+        run = Run(
+            frame, baseline, facts, self.names, policy=Policy._make([*tables, self.losses, binding])
+        )
+        return page(
+            frame.compiled, frame.compiled.ordering, self._provenance, frame.parameters, run
+        )
 
     def summary(self) -> dict[str, Any]:
         desired, achieved = _by_period(self.desired), _by_period(self.achieved)
@@ -160,6 +186,13 @@ class Planner:
         self.progress = progress
         self.scenario = Scenario(model, data, options)
         self.targets = read_targets(self.scenario, targets)
+        self.settings = {
+            "method": method,
+            "tol": tol,
+            "max_iter": max_iter,
+            "gradient": gradient,
+            "targets": self.targets.text or targets,
+        }
 
     def _period(self, label: Text | None, key: str) -> Period | None:
         with at_place(label and label.place):
@@ -210,7 +243,8 @@ class Planner:
         for note in (*notes, *findings.idle_parts(problem, outcome), *outcome.notes):
             scenario.notes(note)
         method = self.choices.method.replace("auto", "sqp")
-        result = _result(problem, outcome, method, budget, seconds, scenario.notes.all())
+        told = scenario.provenance("optimize", **self.settings)
+        result = _result(problem, outcome, method, budget, seconds, told)
         if outcome.status != "optimal":
             raise _failure(result, outcome.reason, findings.instruments_at_bounds(problem, outcome))
         return result
@@ -222,7 +256,7 @@ def _result(
     method: str,
     budget: Budget,
     seconds: float,
-    notes: tuple[str, ...],
+    told: Provenance,
 ) -> Optimization:
     frame, program, response, point = (
         problem.frame,
@@ -245,6 +279,10 @@ def _result(
     baseline = np.hstack(
         [problem.baseline[frame.span, : compiled.size], response.instruments(0 * point.z).T]
     )
+    unmoved_frame = frame.copy()
+    unmoved_frame.values = problem.baseline
+    for item, values in zip(response.inputs, response.instruments(0 * point.z), strict=True):
+        item.column(unmoved_frame)[frame.span] = values
     psi = response.adjoint(program.output_weights(point, outcome.conditions.multipliers))
     return Optimization(
         Table(start, instruments, np.clip(response.instruments(point.z), *problem.limits).T),
@@ -268,7 +306,9 @@ def _result(
         tinbergen=findings.tinbergen(problem, outcome),
         history=tuple(budget.history),
         seconds=seconds,
-        notes=notes,
+        notes=tuple(told.notes),
+        _provenance=told,
+        _frames=(frame.copy(), unmoved_frame),
         _unmoved=by_target(problem.unmoved),
     )
 

@@ -132,7 +132,7 @@ def _source(
 ) -> programs.Source:
     if not isinstance(source, Model):
         source = programs.locate(source, notes)
-        if found := programs.read_file(source, relax=relax):
+        if found := programs.read_file(source, notes, relax=relax):
             given = {"targets": targets, "data": data, **options, "notify": None}
             if extra := [
                 key

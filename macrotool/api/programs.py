@@ -55,12 +55,12 @@ def locate(source: str | os.PathLike[str], notes: Notes) -> Path:
     return find_file(source, "problem", (".mdl", ".lp", ".mps"), notes)
 
 
-def read_file(path: Path, *, relax: bool) -> Source | None:
+def read_file(path: Path, notes: Notes, *, relax: bool) -> Source | None:
     """An MPS or LP file; None if it is neither, and so may be a model."""
     name, suffixes = display_name(describe(path)), [suffix.lower() for suffix in path.suffixes]
     if path.suffix.lower() in _MODEL_SUFFIXES:
         return None
-    text = decode(_unpacked(read_bytes(path, limits.PLAN_BYTES), name), name)
+    text = decode(_unpacked(read_bytes(path, limits.PLAN_BYTES), name), name, notes)
     is_mps = re.search(r"(?im)^ ?ROWS\s*\n(\*.*\n|\s*\n)*\s*[NLGE]\s", text[:100_000])
     if not is_mps and (looks_like_lp(text) or ".lp" in suffixes):
         return Source(read_lp(text, name, relax=relax), path)

@@ -7,6 +7,7 @@ import numpy as np
 
 from macrotool.api.locate import announce, describe
 from macrotool.api.model import ModelSource, as_model
+from macrotool.api.provenance import provenance
 from macrotool.api.results import Notes
 from macrotool.api.tables import Reader, TableSource, as_list
 from macrotool.compiler.compiled import STEADY
@@ -15,6 +16,7 @@ from macrotool.data.periods import FREQUENCIES, Period, explicit_period, parse_p
 from macrotool.data.reader import Reading
 from macrotool.data.table import Table, check_size, overlay
 from macrotool.errors import InputError, listing, suggestion
+from macrotool.report.html.record import Provenance
 from macrotool.simulation.frame import Frame
 from macrotool.simulation.needs import Coverage, Mode, check_inputs
 from macrotool.simulation.settings import TERMINALS, Settings
@@ -28,12 +30,15 @@ class ReadingOptions(TypedDict, total=False):
     notify: Callable[[str], None] | None
 
 
-class DataOptions(ReadingOptions, total=False):
+class EstimateOptions(ReadingOptions, total=False):
     """Each is the command-line option of the same name; `start` and `end` are --from and --to."""
 
     start: str | int | None
     end: str | int | None
     params: Any
+
+
+class DataOptions(EstimateOptions, total=False):
     extend: str | Sequence[str]
 
 
@@ -268,9 +273,18 @@ class Scenario:
         return frame
 
     def make_ready(self, frame: Frame, mode: Mode) -> None:
-        check_inputs(frame, mode)
-        if self.terminal == "steady":
-            from macrotool.simulation.steady import end_at_steady_state
+        make_ready(frame, mode, self.notes)
 
-            if not end_at_steady_state(frame, Settings()).unique:
-                self.notes("the terminal steady state may not be unique, as with a unit root")
+    def provenance(self, command: str, **settings: Any) -> Provenance:
+        return provenance(
+            command, self.model, self.reader.sources, {**self.options, **settings}, self.notes.all()
+        )
+
+
+def make_ready(frame: Frame, mode: Mode, notify: Callable[[str], None]) -> None:
+    check_inputs(frame, mode)
+    if frame.terminal == "steady":
+        from macrotool.simulation.steady import end_at_steady_state
+
+        if not end_at_steady_state(frame, Settings()).unique:
+            notify("the terminal steady state may not be unique, as with a unit root")

@@ -72,7 +72,7 @@ def _workshop(source: str | os.PathLike[str] | Mapping[str, Any], notes: Notes) 
         return read_orders(source, "orders")
     path = find_file(source, "order book", (".toml",), notes)
     name = display_name(describe(path))
-    text = decode(read_bytes(path, limits.TARGETS_BYTES), name)
+    text = decode(read_bytes(path, limits.TARGETS_BYTES), name, notes)
     return read_orders(parse_toml(text, name), name, text)
 
 

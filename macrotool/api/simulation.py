@@ -1,23 +1,37 @@
 """`simulate`."""
 
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
 from macrotool.api.model import ModelSource
-from macrotool.api.results import Paths
-from macrotool.api.scenario import Scenario, ScenarioOptions
+from macrotool.api.results import Notes, Paths
+from macrotool.api.scenario import Scenario, ScenarioOptions, make_ready
 from macrotool.api.tables import TableSource, as_list
 from macrotool.compiler.compiled import SERIES
 from macrotool.compiler.native import solving_clock
 from macrotool.data.table import Table
-from macrotool.errors import InputError, listing
+from macrotool.errors import InputError, MacrotoolError, counted, listing
+from macrotool.report.html.record import Provenance, Run
 from macrotool.simulation.frame import Frame
 from macrotool.simulation.inputs import Input
 from macrotool.simulation.needs import Mode
 from macrotool.simulation.settings import Settings, checked_settings
 from macrotool.simulation.simulator import Simulator, Statistics
+
+
+class _Baseline(NamedTuple):
+    """The run without shocks, which is solved only if it is asked for."""
+
+    frame: Frame
+    settings: Settings
+
+    def solved(self, static: bool, notes: Notes) -> Frame:
+        frame = self.frame.copy()
+        make_ready(frame, "static" if static else "dynamic", notes)
+        Simulator(frame, self.settings, static=static).solve()
+        return frame
 
 
 class Simulation(Paths):
@@ -32,6 +46,36 @@ class Simulation(Paths):
     """Spent solving and checking."""
     notes: tuple[str, ...]
     _frame: Frame
+    _baseline: "_Baseline | None"
+    _static: bool
+    _featured: tuple[str, ...]
+    _provenance: Provenance
+
+    def to_html(self) -> str:
+        """The page that --report writes."""
+        from macrotool.report.html.page import page
+
+        frame, notes, baseline = self._frame, Notes(), None
+        try:
+            baseline = self._baseline and self._baseline.solved(self._static, notes)
+        except MacrotoolError as error:
+            notes(
+                f"warning: the run without shocks fails, so there is no baseline: {error.message}"
+            )
+        summary = self.summary()
+        facts = {
+            "Periods": f"{summary['from']} to {summary['to']}",
+            "Solved by": f"{self.method}, in {counted(self.iterations, 'iteration')}",
+            "Largest relative residual": f"{self.max_residual:.1e}",
+            **{
+                key.title(): value
+                for key, value in self._provenance.settings.items()
+                if key in ("shock", "surprise")
+            },
+        }
+        told = self._provenance._replace(notes=tuple(dict.fromkeys([*self.notes, *notes.all()])))
+        run = Run(frame, baseline, facts, self._featured, self._static)
+        return page(frame.compiled, frame.compiled.ordering, told, frame.parameters, run)
 
     def summary(self) -> dict[str, Any]:
         frame = self._frame
@@ -80,7 +124,8 @@ def simulate(
             "--static takes leads from the data, so it needs --terminal data or steady"
         )
     scenario = Scenario(model, data, options)
-    if diff and match is None and not options.get("shocks") and not surprises:
+    has_changes = match is not None or bool(options.get("shocks") or surprises)
+    if diff and not has_changes:
         scenario.notes("--diff compares with the same run without shocks, and there are none")
     columns = _columns(scenario, variables, everything)
     mode: Mode = "static" if static else "dynamic"
@@ -105,10 +150,10 @@ def simulate(
         for warning in horizon_warnings(frame, baseline):
             scenario.notes(warning)
     table = tabulate(frame, columns, everything)
+    unshocked = _Baseline(baseline, settings)
     if diff:
-        scenario.make_ready(baseline, mode)
-        Simulator(baseline, settings, static=static).solve()
-        table = _difference(table, tabulate(baseline, columns, everything), diff, scenario)
+        solved = unshocked.solved(static, scenario.notes)
+        table = _difference(table, tabulate(solved, columns, everything), diff, scenario)
     return Simulation(
         table,
         status="converged",
@@ -118,6 +163,21 @@ def simulate(
         seconds=seconds,
         notes=scenario.notes.all(),
         _frame=frame,
+        _baseline=unshocked if has_changes else None,
+        _static=static,
+        _featured=tuple(table.names) if variables else (),
+        _provenance=scenario.provenance(
+            "simulate",
+            surprises=surprises,
+            using=using,
+            static=static,
+            method=method,
+            tol=settings.tolerance,
+            max_iter=max_iter,
+            damping=None if damping == 1 else damping,
+            variables=variables,
+            diff=diff,
+        ),
     )
 
 

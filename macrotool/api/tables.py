@@ -7,14 +7,16 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from macrotool import limits
+from macrotool.api import provenance
 from macrotool.api.locate import describe, find_companion
-from macrotool.api.results import Paths
+from macrotool.api.results import Immutable, Paths
 from macrotool.data.grid import Cell, Grid, Notify, ReadOptions, read_grid
 from macrotool.data.reader import Reading, read_table
 from macrotool.data.table import Table, check_frequency
 from macrotool.data.writer import table_rows
 from macrotool.errors import InputError
 from macrotool.files import display_name, read_bytes
+from macrotool.report.html.record import Source
 
 TableSource: TypeAlias = Any
 """A path, `-` for stdin, a pandas frame, or an earlier result."""
@@ -33,6 +35,7 @@ class Reader:
         self.model = model
         self.options = options
         self.notify = notify
+        self.sources: list[Source] = []
         self._stdin_used = False
 
     def content(self, source: str | os.PathLike[str], role: str, limit: int) -> tuple[bytes, Path]:
@@ -41,7 +44,9 @@ class Reader:
             if self._stdin_used:
                 raise InputError("stdin can be read only once")
             self._stdin_used = True
-        return read_bytes(path, limit), path
+        content = read_bytes(path, limit)
+        self.sources.append(provenance.source(role, display_name(describe(path)), content))
+        return content, path
 
     def grid(self, source: TableSource, role: str, wanted: Sequence[str]) -> Grid:
         if isinstance(source, Grid):
@@ -88,6 +93,8 @@ class Reader:
         from macrotool.data.parameters import HEADERS, ParameterNames, read_parameters
 
         known = ParameterNames(names)
+        if isinstance(source, Immutable):
+            source = getattr(source, "coefficients", source)
         if isinstance(source, Mapping):
             rows: list[list[Cell]] = [
                 ["name", "value"],

@@ -27,6 +27,7 @@ from macrotool.simulation.formulas import find_variable
 @options.params
 @options.output
 @options.plot
+@options.report
 @options.json
 @options.reading
 def command(
@@ -35,6 +36,7 @@ def command(
     explain: str | None,
     output: Path | None,
     plot: Path | None,
+    report: Path | None,
     as_json: bool,
     **settings: Any,
 ) -> None:
@@ -47,7 +49,7 @@ def command(
     analysis = analyze(
         console.open_model(model), feedback=feedback, notify=console.tell, **settings
     )
-    files = {}
+    files = console.report_file(report, analysis.to_html)
     if plot:
         from macrotool.report.incidence import incidence_plot
 

@@ -63,6 +63,11 @@ def interruptible(wanted: bool = True) -> Iterator[None]:
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def report_file(path: Path | None, html: Callable[[], str]) -> dict[Path, bytes]:
+    # A file's name may hold bytes that are no text.
+    return {path: html().encode(errors="replace")} if path else {}
+
+
 def paths_file(path: Path, paths: Paths) -> bytes:
     return file_bytes(path, ["period", *paths.names], table_rows(paths._table))
 

@@ -10,7 +10,13 @@ from macrotool.files import write_files
 
 
 @click.command("example")
-@click.argument("name", required=False)
+@click.argument(
+    "name",
+    required=False,
+    shell_complete=lambda _, __, begun: [
+        name for name in bundled_examples() if name.startswith(begun)
+    ],
+)
 @click.option("--force", is_flag=True, help="Overwrite files that differ from the bundled ones.")
 def command(name: str | None, force: bool) -> None:
     """List the bundled models, or copy one with its files into this folder.

@@ -19,6 +19,7 @@ _COMMANDS = {
     "analyze": "analyze",
     "simulate": "simulate",
     "optimize": "optimize",
+    "estimate": "estimate",
     "residuals": "residuals",
     "multipliers": "multipliers",
     "steady": "steady",
@@ -29,6 +30,7 @@ _COMMANDS = {
     "compile": "compile",
     "import": "importing",
     "example": "example",
+    "completion": "completion",
 }
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 

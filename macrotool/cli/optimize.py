@@ -41,6 +41,7 @@ from macrotool.report.tables import cells_table
     "--adjoint", kinds=options.TABLE_KINDS, help="Write the value of a unit added to each equation."
 )
 @options.plot
+@options.report
 @options.json
 @options.reading
 def command(
@@ -51,6 +52,7 @@ def command(
     trajectories: Path | None,
     adjoint: Path | None,
     plot: Path | None,
+    report: Path | None,
     as_json: bool,
     **settings: Any,
 ) -> None:
@@ -60,9 +62,9 @@ def command(
     Example:
       macrotool optimize sandy.mdl --targets --plot policy.png
     """
-    if sweep and (trajectories or adjoint):
+    if sweep and (trajectories or adjoint or report):
         raise click.UsageError(
-            "--sweep finds many policies, so it has no --trajectories or --adjoint"
+            "--sweep finds many policies, so it has no --trajectories, --adjoint or --report"
         )
     options.check_distinct(output, trajectories, adjoint)
     with console.failure_as_json(as_json), progress_display() as progress:
@@ -85,7 +87,8 @@ def command(
     extras = ((trajectories, result.trajectories), (adjoint, result.adjoint))
     _deliver(
         result,
-        {path: console.paths_file(path, paths) for path, paths in extras if path},
+        {path: console.paths_file(path, paths) for path, paths in extras if path}
+        | console.report_file(report, result.to_html),
         output,
         plot,
         as_json,

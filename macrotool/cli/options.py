@@ -1,5 +1,6 @@
 """The options that several commands share."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -24,8 +25,8 @@ def _all(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
 def file_to_write(*names: str, kinds: tuple[str, ...], help: str) -> Callable[[Command], Command]:
     """Checked before the work starts, so that a long run is not lost to a slip in the name."""
 
-    def check(_: click.Context, __: click.Parameter, path: Path | None) -> Path | None:
-        if path is None or str(path) == "-":
+    def check(context: click.Context, _: click.Parameter, path: Path | None) -> Path | None:
+        if path is None or context.resilient_parsing or str(path) == "-":
             return None
         if kinds and path.suffix.lower() not in kinds:
             raise click.BadParameter(f"{path} must end in {' or '.join(filter(None, kinds))}")
@@ -51,11 +52,29 @@ def check_distinct(*paths: Path | None) -> None:
 TABLE_KINDS = (".csv", ".xlsx", "")
 FILE = click.Path(readable=False)
 
-model = click.argument("model", required=False, type=FILE)
+
+def file_or_example(*suffixes: str) -> Callable[[click.Context, click.Parameter, str], list[Any]]:
+    """Completes to files; or to a bundled one, if nothing here begins that way."""
+
+    def complete(context: click.Context, parameter: click.Parameter, begun: str) -> list[Any]:
+        from macrotool.api.locate import bundled_examples
+
+        names = [path.name for path in bundled_examples().values() if path.suffix in suffixes]
+        is_here = any(name.startswith(begun) for name in os.listdir())
+        matching = [name for name in names if name.startswith(begun) and not is_here]
+        return list(matching or FILE.shell_complete(context, parameter, begun))
+
+    return complete
+
+
+model = click.argument("model", required=False, type=FILE, shell_complete=file_or_example(".mdl"))
 output = file_to_write(
     "-o", "--output", kinds=TABLE_KINDS, help="Write the result to a .csv or .xlsx."
 )
 plot = file_to_write("--plot", kinds=(".png", ".svg", ".pdf"), help="Draw a .png, .svg or .pdf.")
+report = file_to_write(
+    "--report", kinds=(".html", ".htm"), help="Write one page to hand to a colleague."
+)
 json = click.option(
     "--json", "as_json", is_flag=True, help="Print a summary as JSON instead of the table."
 )
@@ -96,7 +115,11 @@ data_files = click.option(
     " NAME.csv beside the model.",
 )
 params = click.option(
-    "--params", multiple=True, type=FILE, metavar="FILE", help="Parameter values: name,value rows."
+    "--params",
+    multiple=True,
+    type=FILE,
+    metavar="FILE",
+    help="Parameter values: name,value rows, or the result of estimate.",
 )
 data = _all(
     data_files,

@@ -15,7 +15,9 @@ from macrotool.simulation.settings import PLAN_METHODS
 
 
 @click.command("plan")
-@click.argument("file", required=False, type=options.FILE)
+@click.argument(
+    "file", required=False, type=options.FILE, shell_complete=options.file_or_example(".mdl", ".lp")
+)
 @options.targets
 @options.data
 @options.changes

@@ -9,7 +9,7 @@ from macrotool.report.tables import cells_table
 
 
 @click.command("schedule")
-@click.argument("file", type=options.FILE)
+@click.argument("file", type=options.FILE, shell_complete=options.file_or_example(".toml"))
 @click.option(
     "--time-limit",
     type=float,

@@ -44,10 +44,16 @@ from macrotool.simulation.settings import METHODS
 )
 @options.output
 @options.plot
+@options.report
 @options.json
 @options.reading
 def command(
-    model: str | None, output: Path | None, plot: Path | None, as_json: bool, **settings: Any
+    model: str | None,
+    output: Path | None,
+    plot: Path | None,
+    report: Path | None,
+    as_json: bool,
+    **settings: Any,
 ) -> None:
     """Solve for the endogenous variables.
 
@@ -57,7 +63,7 @@ def command(
     """
     with console.failure_as_json(as_json):
         result = simulate(console.open_model(model), notify=console.tell, **settings)
-    files = {}
+    files = console.report_file(report, result.to_html)
     if plot:
         from macrotool.report.charts import simulation_plot
 

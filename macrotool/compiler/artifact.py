@@ -17,12 +17,12 @@ from macrotool.compiler.compiled import CompiledModel
 from macrotool.data.periods import Period
 from macrotool.data.table import Table
 from macrotool.errors import InputError
-from macrotool.language.model import Equation, Model, Parameter, Variable
+from macrotool.language.model import Equation, Model, Parameter, Regression, Variable
 from macrotool.language.source import Excerpt
 from macrotool.structure.ordering import Block, Ordering
 
 MARK = b"macrotool compiled model "
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LARGEST_CONTENT = 2**29
 
 
@@ -40,6 +40,8 @@ def dump(model: Model, written_order: Sequence[int], ordering: Ordering) -> byte
         "sets": model.sets,
         "data": model.data and (model.data.start, model.data.names, _cells(model.data)),
         "notes": model.notes,
+        "regressions": model.regressions,
+        "unestimable": model.unestimable,
         "written_order": written_order,
         "ordering": ordering,
     }
@@ -62,6 +64,8 @@ def parse(content: bytes, file: str) -> CompiledModel:
     if not inflater.eof:
         raise ValueError("cut short")
     document = json.loads(text)
+    if version == 1:
+        _from_version_1(document, file)
     model = Model(
         name=document["name"],
         title=document["title"],
@@ -73,10 +77,22 @@ def parse(content: bytes, file: str) -> CompiledModel:
         sets=document["sets"],
         data=document["data"] and _table(*document["data"]),
         notes=document["notes"],
+        regressions=[
+            Regression(v, Excerpt(*excerpt), *rest) for v, excerpt, *rest in document["regressions"]
+        ],
+        unestimable=document["unestimable"],
     )
     ordering = Ordering(*([Block(*fields) for fields in part] for part in document["ordering"]))
     digest = hashlib.sha256(content).hexdigest()
     return CompiledModel(model, document["written_order"], ordering, digest)
+
+
+def _from_version_1(document: dict[str, Any], file: str) -> None:
+    """It has no estimate blocks, so a bimets model in it has lost its samples and restrictions."""
+    local = any("." in name and value is None for name, value, _ in document["parameters"])
+    source = document["equations"][0][3][0]
+    lost = f"{file} does not hold the samples and restrictions of {source}; compile that again"
+    document.update(regressions=[], unestimable=lost * (local and not source.endswith(".mdl")))
 
 
 def _equation(fields: list[Any]) -> Equation:

@@ -11,7 +11,8 @@ from macrotool.compiler import artifact
 from macrotool.compiler.compiled import CompiledModel
 from macrotool.data.periods import FREQUENCY_NAMES
 from macrotool.errors import InputError
-from macrotool.language.model import Equation, Model
+from macrotool.language.model import Equation, Model, Regression
+from macrotool.language.source import Excerpt
 
 
 def parse_checked(content: bytes, file: str) -> CompiledModel:
@@ -66,15 +67,31 @@ def _check_graph(model: Model) -> None:
 def _check_equation(equation: Equation, model: Model) -> None:
     _within([equation.left, equation.right], len(model.graph))
     _within([equation.label or 0], len(model.equations))
-    excerpt = equation.excerpt
+    _check_excerpt(equation.excerpt)
+    _require(len(equation.terms) % 3 == 0)
+    _within(equation.terms, 2**31)
+
+
+def _check_excerpt(excerpt: Excerpt) -> None:
     _texts([excerpt.file, excerpt.text])
-    _require(len(excerpt.lines) > excerpt.text.count("\n") and len(equation.terms) % 3 == 0)
-    _within([*excerpt.lines, *equation.terms], 2**31)
+    _require(len(excerpt.lines) > excerpt.text.count("\n"))
+    _within(excerpt.lines, 2**31)
+
+
+def _check_regression(regression: Regression, model: Model) -> None:
+    _check_excerpt(regression.excerpt)
+    _texts([regression.sample])
+    _within([regression.variable], len(model.equations))
+    _within([*regression.coefficients, *regression.rhos], len(model.parameters))
+    _require(len(regression.starts) == len(regression.coefficients))
+    starts = [node for node in regression.starts if node is not None]
+    nodes = [regression.right, *starts, *regression.instruments, *regression.restrictions]
+    _within(nodes, len(model.graph))
 
 
 def _check_model(model: Model) -> None:
     size, graph = len(model.equations), model.graph
-    _texts([model.name, model.title, *model.notes])
+    _texts([model.name, model.title, model.unestimable, *model.notes])
     _require(
         0 < size <= len({variable.name for variable in model.variables}) == len(model.variables)
     )
@@ -97,6 +114,8 @@ def _check_model(model: Model) -> None:
     for equation in (*model.equations, *model.steady_equations):
         _check_equation(equation, model)
     _require(all(equation.label is not None for equation in model.steady_equations))
+    for regression in model.regressions:
+        _check_regression(regression, model)
     for members in model.sets.values():
         _texts(members)
     if model.data is not None:

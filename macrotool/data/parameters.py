@@ -48,7 +48,9 @@ def read_parameters(
         if name.startswith("#") or (only_text and name not in names.positions and " " in name):
             continue
         try:
-            full = names.find(name, "" if equation is None else grid.text(row, equation))
+            full = names.find(
+                name, "" if equation is None else grid.text(row, equation).removeprefix("'")
+            )
         except LookupError as error:
             raise grid.error(row, name_column, error.args[0]) from None
         if found.setdefault(full, row) != row:

@@ -7,6 +7,7 @@ from pathlib import PurePath
 from macrotool.algebra.graph import LEAVES, Graph
 from macrotool.errors import InputError, Place, listing
 from macrotool.language import syntax
+from macrotool.language.estimates import Estimates
 from macrotool.language.expansion import Declared, Expansion
 from macrotool.language.lowering import BUILT_IN, Bindings, Lowering, Symbol, full_name
 from macrotool.language.model import Equation, Model, Parameter, Variable
@@ -32,6 +33,7 @@ class _Builder:
                 first = source.place(*earlier.statement.name.span)
                 message = f"{entry.name} is declared twice, first on line {first.line}"
                 raise source.error(message, entry.statement.name.span)
+        self.estimates = Estimates(source, expansion.estimates, self.declared)
         # Coefficients such as cn.a1 go by their bare name in the equation of cn.
         self.local_names = {name.partition(".")[2] for name in self._named("parameter")} - {""}
         self.variables: list[Variable] = []
@@ -64,6 +66,9 @@ class _Builder:
         self.symbols.update((v.name, ("series", i)) for i, v in enumerate(variables))
         self.variables = variables
         header = self.expansion.header
+        self.estimates.find_equations(
+            [(eq, [n for n in names if self._is_endogenous(n)]) for (eq, _), names in entries]
+        )
         return Model(
             name=header.name.text if header else PurePath(self.source.name).stem,
             title=header.title if header else "",
@@ -71,12 +76,15 @@ class _Builder:
             variables=variables,
             parameters=self._parameters(),
             equations=[
-                self._equation(eq, at, names) for (eq, at), names in entries if not eq.steady
+                self._equation(eq, at, names, self.estimates.owners.get(position))
+                for position, ((eq, at), names) in enumerate(entries)
+                if not eq.steady
             ],
             steady_equations=[
                 self._equation(eq, at, names) for (eq, at), names in entries if eq.steady
             ],
             sets=self.expansion.sets,
+            regressions=self.estimates.regressions,
         )
 
     def _left_names(self, equation: syntax.Equation, bindings: Bindings) -> list[str]:
@@ -159,8 +167,13 @@ class _Builder:
         return kind == "series" and self.variables[position].role == "endogenous"
 
     def _equation(
-        self, equation: syntax.Equation, bindings: Bindings, left_names: list[str]
+        self,
+        equation: syntax.Equation,
+        bindings: Bindings,
+        left_names: list[str],
+        estimated: str | None = None,
     ) -> Equation:
+        """`estimated` is its variable, if that has an estimate block."""
         lowering = self.lowering
         subjects = [name for name in left_names if self._is_endogenous(name)]
         label = None
@@ -170,6 +183,8 @@ class _Builder:
                 raise self.source.error(message, equation.label.span)
             label = self.symbols[subjects[0]][1]
         lowering.owner = subjects[0] if self.local_names and len(subjects) == 1 else ""
+        if estimated:
+            lowering.owner, label = estimated, self.symbols[estimated][1]
         lowering.terms.clear()
         left = lowering.lower(equation.left, bindings)
         right = lowering.lower(equation.right, bindings)
@@ -183,4 +198,6 @@ class _Builder:
                     raise self.source.error(message, span)
             if start <= span[0] < end:
                 terms += [node, span[0] - start, span[1] - start]
+        if estimated:
+            right = self.estimates.complete(lowering, left, right)
         return Equation(left, right, label, self.source.excerpt(start, end), terms)

@@ -29,6 +29,7 @@ class Expansion:
         self.sets: dict[str, list[str]] = {}
         self.declarations: list[Declared] = []
         self.equations: list[tuple[syntax.Equation, Bindings]] = []
+        self.estimates: list[tuple[syntax.Estimate, Bindings]] = []
         self._steps = 0
         for statement in statements:
             if isinstance(statement, syntax.SetDefinition):
@@ -86,6 +87,8 @@ class Expansion:
         for statement in statements:
             if isinstance(statement, syntax.Equation):
                 self.equations.append((statement, bindings))
+            elif isinstance(statement, syntax.Estimate):
+                self.estimates.append((statement, bindings))
             elif isinstance(statement, syntax.Declaration):
                 self._declare(statement, bindings)
             elif isinstance(statement, syntax.Loop):

@@ -14,6 +14,7 @@ class Imported(NamedTuple):
     statements: list[syntax.Statement]
     notes: Sequence[str] = ()
     data: Table | None = None
+    unestimable: str = ""
 
 
 def name(span: Span, text: str) -> syntax.Name:

@@ -41,6 +41,23 @@ class Equation(NamedTuple):
         return self.excerpt.place()
 
 
+class Regression(NamedTuple):
+    """What an `estimate` block says. Coefficients are positions among the parameters."""
+
+    variable: int
+    excerpt: Excerpt
+    right: int
+    """The equation's right side without its autoregressive terms."""
+    coefficients: Sequence[int] = ()
+    starts: Sequence[int | None] = ()
+    """For each coefficient, a node."""
+    rhos: Sequence[int] = ()
+    sample: str = ""
+    instruments: Sequence[int] = ()
+    restrictions: Sequence[int] = ()
+    """Nodes that must be zero."""
+
+
 class Model(NamedTuple):
     name: str
     title: str
@@ -56,3 +73,6 @@ class Model(NamedTuple):
     """Data that the model's own file holds."""
     notes: Sequence[str] = ()
     """What an importer has to tell the user about the file."""
+    regressions: Sequence[Regression] = ()
+    unestimable: str = ""
+    """Why estimates would not be those that the author meant. Other jobs are unaffected."""

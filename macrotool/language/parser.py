@@ -7,6 +7,7 @@ from typing import Any
 from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
 
 from macrotool.language import syntax
+from macrotool.language.clauses import Clause, EstimateBlock, interpret
 from macrotool.language.parsing import ExpressionRules, load_grammar, span_of, syntax_error
 from macrotool.language.source import Source
 
@@ -72,6 +73,18 @@ class _Rules(ExpressionRules):
         keyword, label, left, right, semicolon = parts
         return syntax.Equation((keyword.start_pos, semicolon.start_pos), label, left, right, True)
 
+    def estimate(self, parts: list[Any]) -> EstimateBlock:
+        return EstimateBlock(parts[1], parts[2:])
+
+    def sample(self, parts: list[Token]) -> Clause:
+        return Clause(_label(parts[0]), [], (span_of(parts[0])[1], span_of(parts[-1])[0]))
+
+    def clause(self, parts: list[Any]) -> Clause:
+        return Clause(_label(parts[0]), parts[1:-1], (parts[1][0].span[0], parts[-1].start_pos))
+
+    def setting(self, parts: list[Any]) -> tuple[Any, ...]:
+        return tuple(parts)
+
     def binder(self, parts: list[Any]) -> syntax.Binder:
         return syntax.Binder((parts[0].span[0], parts[2].span[1]), parts[0], parts[2])
 
@@ -114,9 +127,21 @@ def _declares_not(text: str) -> bool:
     )
 
 
-def parse_model(source: Source) -> list[syntax.Statement]:
-    statements: list[syntax.Statement] = _parse(source, "start")
+def _interpreted(source: Source, statements: list[Any]) -> list[syntax.Statement]:
+    """Estimate blocks are read here, where errors can have their place."""
+    pending = [statements]
+    while pending:
+        body = pending.pop()
+        for position, statement in enumerate(body):
+            if isinstance(statement, EstimateBlock):
+                body[position] = interpret(source, statement)
+            elif isinstance(statement, syntax.Loop):
+                pending.append(statement.body)
     return statements
+
+
+def parse_model(source: Source) -> list[syntax.Statement]:
+    return _interpreted(source, _parse(source, "start"))
 
 
 def parse_expression(source: Source) -> syntax.Expression:

@@ -4,7 +4,7 @@ Every node has the span of source text that it came from.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from macrotool.language.source import Span
 
@@ -97,6 +97,30 @@ class Equation:
 
 
 @dataclass(slots=True)
+class DistributedLag:
+    coefficient: Name
+    length: int
+    degree: int
+    near: bool = False
+    far: bool = False
+    """Whether the first weight, and the last, is zero."""
+
+
+@dataclass(slots=True)
+class Estimate:
+    """How the equation of a variable is to be estimated."""
+
+    variable: Name
+    coefficients: list[tuple[Name, Expression | None]] = field(default_factory=list)
+    """Each with its starting value."""
+    sample: str = ""
+    instruments: list[Expression] = field(default_factory=list)
+    restrictions: list[tuple[Expression, Expression]] = field(default_factory=list)
+    distributed_lags: list[DistributedLag] = field(default_factory=list)
+    error_order: int = 0
+
+
+@dataclass(slots=True)
 class Loop:
     binder: Binder
     body: list["Statement"]
@@ -109,7 +133,7 @@ class Comment:
     text: str
 
 
-Statement = Header | SetDefinition | Declaration | Equation | Loop | Comment
+Statement = Header | SetDefinition | Declaration | Equation | Estimate | Loop | Comment
 
 PRECEDENCE = {
     "or": 1,

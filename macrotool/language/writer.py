@@ -1,7 +1,7 @@
 """A syntax tree as `.mdl` text that reads back to the same numbers."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 from macrotool.errors import printable
@@ -11,6 +11,7 @@ from macrotool.language.syntax import PRECEDENCE, Expression
 
 _WIDTH = 100
 _ATOM = 9
+_TOGETHER = (("parameter", "Equation"), ("Equation", "Estimate"))
 # Marks where a line may break. It is followed by a letter that says how deep the place is.
 _BREAK = "\0"
 
@@ -124,7 +125,28 @@ def _declarations(role: str, group: list[syntax.Declaration]) -> str:
     return _wrap(f"{role} " + f",{_BREAK}a".join(items) + ";")
 
 
+def _estimate(block: syntax.Estimate) -> str:
+    def listed(keyword: str, items: Iterable[str]) -> list[str]:
+        text = f",{_BREAK}a".join(items)
+        return [f"{keyword} {text}"] if text else []
+
+    clauses = listed("coefficients", (_name(name) for name, _ in block.coefficients))
+    clauses += listed("sample", [block.sample])
+    for lag in block.distributed_lags:
+        settings = [f"length = {lag.length}", f"degree = {lag.degree}"]
+        clauses += listed(
+            "pdl", [_name(lag.coefficient), *settings, *["near"] * lag.near, *["far"] * lag.far]
+        )
+    clauses += [f"restrict {_text(a, 0, 0)} = {_text(b, 0, 0)}" for a, b in block.restrictions]
+    clauses += [f"errors ar({block.error_order})"] * bool(block.error_order)
+    clauses += listed("instruments", (_text(item, 0, 1) for item in block.instruments))
+    lines = [_wrap(f"    {clause};").replace("\n", "\n    ") for clause in clauses]
+    return "\n".join([f"estimate {_name(block.variable)} {{", *lines, "}"])
+
+
 def _statement(statement: syntax.Statement) -> str:
+    if isinstance(statement, syntax.Estimate):
+        return _estimate(statement)
     if isinstance(statement, syntax.Comment):
         return f"# {printable(statement.text).strip()}".rstrip()
     assert isinstance(statement, syntax.Equation)
@@ -141,7 +163,7 @@ def model_text(statements: Sequence[syntax.Statement]) -> str:
             statements, lambda s: s.role if isinstance(s, syntax.Declaration) else type(s).__name__
         ):
             group = list(run)
-            if previous != "Comment" and (previous, kind) != ("parameter", "Equation"):
+            if previous != "Comment" and (previous, kind) not in _TOGETHER:
                 lines.append("")
             declarations = [
                 statement for statement in group if isinstance(statement, syntax.Declaration)

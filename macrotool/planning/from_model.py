@@ -5,7 +5,7 @@ from scipy import sparse
 
 from macrotool.algebra.derivatives import gradient
 from macrotool.algebra.evaluate import evaluate
-from macrotool.algebra.graph import Graph
+from macrotool.algebra.linearity import first_nonlinear
 from macrotool.arrays import Flags, Floats, Ints
 from macrotool.compiler.compiled import KINDS, SERIES
 from macrotool.errors import InputError, Place
@@ -27,25 +27,6 @@ def check_linear_targets(targets: Targets) -> None:
             f"plan takes bounds, constraints and minimize, but {source.text} has a squared loss"
         )
         raise InputError(message, source.place, _USE_OPTIMIZE)
-
-
-def first_nonlinear(graph: Graph, root: int, unknown: set[int]) -> int | None:
-    """The innermost node that is not linear in the unknown leaves."""
-    varies = set()
-    for node in graph.cone([root]):
-        op, moving = graph.ops[node], [operand in varies for operand in graph.operands(node)]
-        if node in unknown or any(moving):
-            varies.add(node)
-        linear = (
-            op in ("+", "-", "neg")
-            or (op == "*" and not all(moving))
-            or (op == "/" and not moving[1])
-            or (op == "if" and not moving[0])
-            or (op == "^" and graph.constant(graph.args[node][1]) == 1)
-        )
-        if any(moving) and not linear:
-            return node
-    return None
 
 
 class Stacked:

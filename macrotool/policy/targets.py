@@ -59,6 +59,8 @@ class Targets(NamedTuple):
     constraints: tuple[Text, ...] = ()
     minimize: Text | None = None
     shortest: bool = False
+    text: str = ""
+    """As written, if it is a TOML file."""
 
 
 def targets_from_table(table: Table) -> Targets:
@@ -95,6 +97,7 @@ def targets_from_mapping(document: Mapping[str, Any], file: str, text: str = "")
         constraints=top.texts("constraints", "DEF <= 100"),
         minimize=top.text("minimize"),
         shortest=horizon is not None,
+        text=text,
     )
     if targets.shortest and not targets.targets:
         raise top.error(

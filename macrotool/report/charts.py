@@ -80,7 +80,7 @@ def panels_plot(
             axes.set_title(
                 shortened(heading, 50), loc="left", fontsize=9.5 if len(heading) <= 36 else 7.2
             )
-            _style_axes(axes, start.frequency)
+            style_axes(axes, start.frequency)
         drawing.suptitle(shortened(title, 16 * max(4, 2 * columns)), fontweight="bold")
         if len(legend) > 1:
             drawing.legend(
@@ -93,7 +93,7 @@ def panels_plot(
         return image_bytes(drawing, suffix)
 
 
-def _style_axes(axes: Any, frequency: int) -> None:
+def style_axes(axes: Any, frequency: int) -> None:
     steps = {1: [1, 2, 5, 10], 2: [1, 2, 4, 10], 4: [1, 2, 4, 8, 10], 12: [1, 1.2, 2.4, 3, 6, 10]}[
         frequency
     ]

@@ -35,16 +35,20 @@ def _dynamics(analysis: "Analysis", width: int) -> list[str]:
                     width,
                 )
             )
+    stability = stability_lines(analysis)
+    return lines + [""] * bool(stability) + stability
+
+
+def stability_lines(analysis: "Analysis") -> list[str]:
     if found := analysis.stability:
-        lines += [
-            "",
+        return [
             f"Stability: {_VERDICTS[found.verdict]}",
             f"  {counted(found.unstable_roots, 'root')} outside the unit circle for"
             f" {counted(found.forward_looking, 'forward-looking value')}"
             + f", and {counted(found.unit_roots, 'unit root')}"
             * bool(found.unit_roots),
         ]
-    return lines + ["", f"Stability: {analysis._unchecked}"] * bool(analysis._unchecked)
+    return [f"Stability: {analysis._unchecked}"] * bool(analysis._unchecked)
 
 
 def structure_text(analysis: "Analysis", width: int) -> str:

@@ -112,7 +112,11 @@ def check_parameters(frame: Frame) -> None:
     names = [model.parameters[position].name for position in undefined or sorted(needed)]
     if undefined:
         message = f"no value for {listing(names, 40)}"
-        raise InputError(message, needed[undefined[0]], ["give parameter values with --params"])
+        raise InputError(
+            message,
+            needed[undefined[0]],
+            ["give parameter values with --params; macrotool estimate can find them"],
+        )
     if needed:
         raise InputError(
             f"the formula for {listing(names)} does not give a number", needed[min(needed)]

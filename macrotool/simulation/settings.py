@@ -17,6 +17,7 @@ METHODS = (
     "lbj",
 )
 PLAN_METHODS = ("highs", "barrier", "frisch", "decompose")
+ESTIMATE_METHODS = ("ols", "2sls", "nls")
 TERMINALS = ("data", "steady", "level", "growth")
 DEFAULT_TOLERANCE = 1e-10
 DEFAULT_ITERATIONS = 100

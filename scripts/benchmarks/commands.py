@@ -49,6 +49,10 @@ def frbus() -> Iterator[Row]:
         )
         yield Row(f"FRB/US, track and shock, {label}, warm cache", warm.in_n, "N", goals[0])
         yield Row(f"FRB/US, track and shock, {label}, empty cache", cold.in_n, "N", goals[1])
+        if case == "frbus_var":
+            timing = whole([*arguments, "--report", "r.html"], warm=False, repeats=3)
+            yield Row("The same with `--report`, empty cache", timing.in_n, "N", 25)
+            yield Row("The size of that report", Path("r.html").stat().st_size / 1e6, "MB", 3)
 
 
 def multicountry_memory() -> Iterator[Row]:

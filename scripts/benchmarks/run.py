@@ -5,7 +5,7 @@ import os
 import sys
 import tempfile
 
-from scripts.benchmarks import commands, planning, policy, speed
+from scripts.benchmarks import commands, estimation, planning, policy, speed
 from scripts.benchmarks.timing import ROOT, typical_unit
 
 CASES = [
@@ -18,6 +18,7 @@ CASES = [
     speed.regions,
     speed.multicountry,
     speed.replicas,
+    estimation.estimate,
     planning.plan_barrier,
     planning.plan_frisch,
     planning.plan_decompose,

@@ -124,8 +124,18 @@ def test_tiny_books_against_brute_force():
     assert overloaded > 20
 
 
-def test_an_unproven_overload_says_so(cli):
-    run = cli("schedule", "workshop.toml", "--time-limit", 0, "--json", "--plot", "gantt.png")
+def test_an_unproven_overload_says_so(cli, write):
+    book = planted("single", 2, 0, jobs=14)
+    book["machines"]["m0"][::2] = [0] * len(book["machines"]["m0"][::2])
+    run = cli(
+        "schedule",
+        write("w.toml", toml_text(book)),
+        "--time-limit",
+        0,
+        "--json",
+        "--plot",
+        "gantt.png",
+    )
     assert (run.code, json.loads(run.out)["status"]) == (0, "unproven")
     assert "NOT proven least within the time limit" in run.err
 

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
 
@@ -47,7 +47,12 @@ class Group:
     condition: syntax.Expression | None = None
     coefficients: list[syntax.Name] = field(default_factory=list)
     error_order: int = 0
-    distributed_lags: list[tuple[syntax.Name, int]] = field(default_factory=list)
+    distributed_lags: list[syntax.DistributedLag] = field(default_factory=list)
+    sample: str = ""
+    instruments: list[Span] = field(default_factory=list)
+    restrictions: list[Span] = field(default_factory=list)
+    """These are parsed apart, since a slip in them concerns estimation alone."""
+    odd_words: list[syntax.Name] = field(default_factory=list)
 
 
 class Document(NamedTuple):
@@ -93,11 +98,15 @@ class _Rules(ExpressionRules):
 
 @cache
 def _parser() -> Lark:
-    return load_grammar("bimets", _Rules())
+    return load_grammar("bimets", _Rules(), start=["start", "expression"])
+
+
+def _without_comments(text: str) -> str:
+    return _COMMENT.sub(lambda found: " " * len(found[0]), text)
 
 
 def _clauses(source: Source) -> list[_Clause]:
-    text = _COMMENT.sub(lambda found: " " * len(found[0]), source.text)
+    text = _without_comments(source.text)
     if stray := re.search(r"[;#$]", text):
         message = (
             f"bimets has no {stray[0]} here: a statement needs no end mark,"
@@ -109,7 +118,7 @@ def _clauses(source: Source) -> list[_Clause]:
         raise source.error("a bimets model must end with a line that says END", (end, end + 1))
     text = _KEYWORD_LINE.sub(";", text)
     try:
-        clauses: Any = _parser().parse(text)
+        clauses: Any = _parser().parse(text, start="start")
         return list(clauses)
     except (UnexpectedCharacters, UnexpectedToken) as error:
         raise _syntax_error(source, text, error) from None
@@ -123,6 +132,19 @@ def _syntax_error(
         end = len(text[:position].rstrip())
         return source.error("this statement is not complete", (end, end + 1))
     return syntax_error(source, error, semicolons=False)
+
+
+def parse_part(source: Source, start: int, end: int) -> syntax.Expression:
+    """An expression in an IV> or a RESTRICT>."""
+    text = " " * start + _without_comments(source.text[start:end])
+    if not text.strip():
+        raise source.error("an expression is missing here", (start, start + 1))
+    try:
+        expression: Any = _parser().parse(text, start="expression")
+    except (UnexpectedCharacters, UnexpectedToken) as error:
+        raise syntax_error(source, error, semicolons=False) from None
+    check_expression(source, expression)
+    return cast(syntax.Expression, expression)
 
 
 def parse_bimets(source: Source) -> Document:
@@ -151,7 +173,6 @@ def parse_bimets(source: Source) -> Document:
 
 def _add_clause(source: Source, group: Group, clause: _Clause) -> None:
     kind, span, parts = clause
-    written = _COMMENT.sub("", source.text[slice(*span)])
     if kind in ("equation", "condition"):
         if (group.left if kind == "equation" else group.condition) is not None:
             keyword = "EQ>" if kind == "equation" else "IF>"
@@ -172,9 +193,27 @@ def _add_clause(source: Source, group: Group, clause: _Clause) -> None:
         case "error":
             group.error_order = int(parts[0])
         case "pdl":
-            group.distributed_lags.append((_word(parts[0]), int(parts[2])))
-    # These concern estimation only, so the translation keeps them as comments.
-    if kind == "behavioural" and parts[1]:
-        group.comments.append(" ".join(parts[1].split()))
-    elif kind in ("error", "pdl", "other"):
+            name, degree, length, *words = parts
+            flags = [word.upper() for word in words]
+            group.distributed_lags.append(
+                syntax.DistributedLag(
+                    _word(name), int(length), int(degree), "N" in flags, "F" in flags
+                )
+            )
+            group.odd_words += [_word(word) for word in words if word.upper() not in ("N", "F")]
+        case "behavioural" if parts[1]:
+            group.sample = "{}:{} to {}:{}".format(*re.findall(r"\d+", parts[1]))
+        case "other":
+            _add_other(source, group, span)
+
+
+def _add_other(source: Source, group: Group, span: Span) -> None:
+    written = _without_comments(source.text[slice(*span)])
+    start, keyword = written.index(">") + 1, written.upper()
+    if group.behavioural and keyword.startswith("IV"):
+        group.instruments.append((span[0] + start, span[1]))
+    elif group.behavioural and keyword.startswith("RESTRICT"):
+        lines = re.compile(r"\S(.*\S)?").finditer(written, start)
+        group.restrictions += [(span[0] + line.start(), span[0] + line.end()) for line in lines]
+    else:
         group.comments += [line.strip() for line in written.split("\n") if line.strip()]

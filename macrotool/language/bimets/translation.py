@@ -1,11 +1,14 @@
 """From the groups of a bimets file to `.mdl` statements."""
 
 import math
+from dataclasses import replace
 
 from macrotool import limits
+from macrotool.errors import InputError
 from macrotool.language import syntax
 from macrotool.language.bimets.conditions import cover_all_cases
-from macrotool.language.bimets.parser import Group, parse_bimets
+from macrotool.language.bimets.parser import Group, parse_bimets, parse_part
+from macrotool.language.bimets.restrictions import read_restriction
 from macrotool.language.imported import Imported, function, integer, name, shifted
 from macrotool.language.parsing import deep_recursion
 from macrotool.language.source import Source
@@ -41,6 +44,7 @@ class _Translation:
         self.series: dict[str, syntax.Name] = {}
         self.coefficients: set[str] = set()
         self.uses_pi = False
+        self.unestimable = ""
 
     def run(self) -> Imported:
         document = parse_bimets(self.source)
@@ -67,7 +71,11 @@ class _Translation:
                 )
             )
         return Imported(
-            self.source, [*head, *body, *map(syntax.Comment, document.closing_comments)], self.notes
+            self.source,
+            [*head, *body, *map(syntax.Comment, document.closing_comments)],
+            self.notes,
+            None,
+            self.unestimable,
         )
 
     def _note(self, group: Group, text: str) -> None:
@@ -195,51 +203,47 @@ class _Translation:
         self.coefficients = set(names)
         left, right = self._sides(group)
         span = (left.span[0], right.span[1])
-        for coefficient, length in group.distributed_lags:
-            right = self._distribute(right, coefficient, length, names)
-        if group.error_order > limits.LAG:
+        if max([group.error_order, *(lag.length for lag in group.distributed_lags)]) > limits.LAG:
             raise self.source.error(
-                f"AUTO is longer than the limit of {limits.LAG:,}", group.name.span
+                f"this is longer than the limit of {limits.LAG:,} lags", group.name.span
             )
-        error = join(join(left, "-", right), "-", function(span, "add", name(span, variable)))
-        for lag in range(1, group.error_order + 1):
-            if f"rho{lag}" in (
-                part.text for part in syntax.walk(error) if isinstance(part, syntax.Name)
-            ):
-                raise self.source.error(
-                    f"rho{lag} is the name of an AUTO coefficient, so this equation cannot use it",
-                    span,
+        block = syntax.Estimate(
+            name(group.name.span, variable),
+            [(name(item.span, item.text), None) for item in group.coefficients],
+            group.sample,
+            distributed_lags=[
+                replace(
+                    lag,
+                    coefficient=name(lag.coefficient.span, lag.coefficient.text),
+                    length=max(lag.length, 1),
                 )
-            names.append(f"rho{lag}")
-            right = join(
-                right,
-                "+",
-                join(name(span, names[-1]), "*", function(span, "lag", error, integer(span, lag))),
-            )
-        declarations = [
-            syntax.Declaration("parameter", name(group.name.span, f"{variable}.{text}"))
-            for text in names
-        ]
-        return [*declarations, syntax.Equation(span, None, left, right)]
+                for lag in group.distributed_lags
+            ],
+            error_order=group.error_order,
+        )
+        unread = self._read_parts(group, block)
+        # The constant pi is a parameter, which the block would otherwise mark for estimation.
+        own_pi = [syntax.Declaration("parameter", name(span, f"{variable}.pi"))] * ("pi" in names)
+        return [*unread, *own_pi, syntax.Equation(span, None, left, right), block]
 
-    def _distribute(
-        self, right: Expression, coefficient: syntax.Name, length: int, names: list[str]
-    ) -> Expression:
-        """Add the coefficient's regressor at lags 1 to length - 1, each with its own weight."""
-        is_sum = isinstance(right, syntax.Chain) and all(op == "+" for op, _ in right.rest)
-        for term in syntax.children(right) if is_sum else [right]:
-            match term:
-                case syntax.Chain(
-                    span, syntax.Name(text=coefficient.text), [("*", first), *rest]
-                ) if length <= limits.LAG:
-                    regressor = syntax.Chain(span, first, rest) if rest else first
-                    for lag in range(1, length):
-                        names.append(f"{coefficient.text}__PDL__{lag}")
-                        lagged = function(span, "lag", regressor, integer(span, lag))
-                        right = join(right, "+", join(name(span, names[-1]), "*", lagged))
-                    return right
-        message = f"PDL> needs a term {coefficient.text}*regressor, and at most {limits.LAG:,} lags"
-        raise self.source.error(message, coefficient.span)
+    def _read_parts(self, group: Group, block: syntax.Estimate) -> list[syntax.Comment]:
+        """Adds the instruments and restrictions. One that cannot be read bars estimation only."""
+        failures = [(word.span, "PDL> ends with N, F or both") for word in group.odd_words]
+        for span in (*group.instruments, *group.restrictions):
+            series = dict(self.series) if span in group.instruments else self.series
+            try:
+                if span in group.instruments:
+                    block.instruments.append(self._convert(parse_part(self.source, *span)))
+                else:
+                    block.restrictions.append(read_restriction(self.source, span, block))
+            except InputError as error:
+                self.series = series
+                failures.append((span, error.message))
+        for span, reason in failures:
+            self.notes.append(f"{self.source.place(*span)}: left out of estimation: {reason}")
+            self.unestimable = self.unestimable or f"{self.source.place(*span)}: {reason}"
+        texts = (" ".join(self.source.text[slice(*span)].split()) for span, _ in failures)
+        return [syntax.Comment(f"Not understood: {text}") for text in texts]
 
 
 def _left_side_on_data(left: Expression, variable: syntax.Name) -> Expression:

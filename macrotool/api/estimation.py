@@ -1,0 +1,332 @@
+"""`estimate`."""
+
+import math
+import re
+import time
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, NamedTuple, Unpack, cast
+
+import numpy as np
+
+from macrotool.algebra.evaluate import evaluate
+from macrotool.api.instrument_lists import read_instruments, with_outside_series
+from macrotool.api.model import ModelSource, as_model
+from macrotool.api.results import Immutable, Notes, Paths, import_pandas
+from macrotool.api.scenario import EstimateOptions, Scenario, ScenarioOptions, check_keys
+from macrotool.api.tables import TableSource, as_list
+from macrotool.arrays import Floats
+from macrotool.data.periods import Period, parse_range
+from macrotool.data.table import Table
+from macrotool.errors import InputError, at_place, listing
+from macrotool.estimation.criterion import Criterion
+from macrotool.estimation.fitting import Estimated, Quality, fit
+from macrotool.estimation.instruments import completed
+from macrotool.estimation.samples import Observed
+from macrotool.estimation.specification import Group, Relation, Specification
+from macrotool.simulation.formulas import find_variable, name_list, reach
+from macrotool.simulation.settings import ESTIMATE_METHODS, checked_settings
+
+_MOST_NOTICES = 12
+COLUMNS = (
+    "equation",
+    "coefficient",
+    "estimate",
+    "std_error",
+    "t_value",
+    "p_value",
+    *Quality._fields,
+    "first",
+    "last",
+    "method",
+)
+
+
+class Coefficient(NamedTuple):
+    name: str
+    """As its equation calls it."""
+    estimate: float
+    std_error: float
+    t_value: float
+    p_value: float
+
+
+class Fit(NamedTuple):
+    """One estimated equation."""
+
+    equation: str
+    text: str
+    method: str
+    """ols, 2sls, nls or nonlinear-2sls."""
+    coefficients: tuple[Coefficient, ...]
+    """A coefficient that several equations share is under the first."""
+    quality: Quality
+    first: str
+    last: str
+    paths: Paths
+    """actual (the left side), fitted and residual."""
+
+
+class Estimation(Immutable):
+    """It can be given as `params` to the other jobs."""
+
+    fits: Mapping[str, Fit]
+    coefficients: Mapping[str, float]
+    """By their names in the model, such as cn.a1."""
+    seconds: float
+    notes: tuple[str, ...]
+
+    def rows(self) -> list[list[Any]]:
+        return [
+            [name, *coefficient, *found.quality, found.first, found.last, found.method]
+            for name, found in self.fits.items()
+            for coefficient in found.coefficients
+        ]
+
+    def to_pandas(self) -> Any:
+        return import_pandas().DataFrame(self.rows(), columns=COLUMNS)
+
+    def summary(self) -> dict[str, Any]:
+        def plain(fields: Mapping[str, Any]) -> dict[str, Any]:
+            return {k: v if math.isfinite(v) else None for k, v in fields.items() if k != "name"}
+
+        equations = {
+            name: {
+                "method": found.method,
+                "first": found.first,
+                "last": found.last,
+                **plain(found.quality._asdict()),
+                "coefficients": {c.name: plain(c._asdict()) for c in found.coefficients},
+            }
+            for name, found in self.fits.items()
+        }
+        return {
+            "status": "estimated",
+            "equations": equations,
+            "seconds": {"solve": self.seconds},
+            "notes": list(self.notes),
+        }
+
+
+class _Job:
+    def __init__(
+        self,
+        scenario: Scenario,
+        groups: list[Group],
+        spec: Specification,
+        instruments: Mapping[str, list[int]],
+    ) -> None:
+        self.scenario, self.spec, self.instruments = scenario, spec, instruments
+        roots = [r.residual for group in groups for r in group.relations]
+        lags, leads = reach(spec.graph, [*roots, *(n for own in instruments.values() for n in own)])
+        self.frame = scenario.unsolved(
+            scenario.table.start, scenario.table.end, lags=lags, leads=leads
+        )
+        self.declared = self.frame.parameters[0].copy()
+        self.frame.parameters[0, list(spec.free)] = 0.5
+        self.trimmed: dict[tuple[Period, Period], tuple[list[str], dict[str, None]]] = {}
+
+    def _sample(self, relation: Relation) -> tuple[Period | None, Period | None]:
+        options, regression = self.scenario.options, relation.regression
+        ends: list[Period | None] = [None, None]
+        if regression.sample:
+            frequency = self.scenario.table.start.frequency
+            labels = re.split(r"\s*\bto\b\s*", regression.sample.removeprefix("from "))
+            with at_place(regression.excerpt.place()):
+                if len(labels) == 2 or regression.sample.startswith("from "):
+                    ends = [
+                        self.scenario.period(label or None, "sample") for label in [*labels, ""][:2]
+                    ]
+                else:
+                    extremes = Period(frequency, -(2**40)), Period(frequency, 2**40)
+                    ends = [
+                        None if p in extremes else p
+                        for p in parse_range(regression.sample, *extremes, "sample")
+                    ]
+        first = self.scenario.period(options.get("start"), "--from") or ends[0]
+        last = self.scenario.period(options.get("end"), "--to") or ends[1]
+        if first and last and first > last:
+            raise InputError(
+                f"the sample of {relation.name} starts in {first}, after its end in {last}",
+                relation.place,
+            )
+        return first, last
+
+    def observed(self, relation: Relation) -> Observed:
+        part = Observed(self.spec, self.frame, relation, self.instruments.get(relation.name, []))
+        wanted = self._sample(relation)
+        part.choose_sample(*wanted)
+        if part.trimmed_for or any(
+            end not in (None, used) for end, used in zip(wanted, part.ends, strict=True)
+        ):
+            names, series = self.trimmed.setdefault(part.ends, ([], {}))
+            names.append(relation.name)
+            series.update(dict.fromkeys(part.trimmed_for or ["all series"]))
+        return part
+
+    def announce_samples(self) -> None:
+        notes = self.scenario.notes
+        for (first, last), (names, series) in list(self.trimmed.items())[:_MOST_NOTICES]:
+            notes(
+                f"missing values of {listing(list(series), 6)} trim the sample of"
+                f" {listing(names, 6)}: it runs from {first} to {last}"
+            )
+        if len(self.trimmed) > _MOST_NOTICES:
+            notes("other samples are trimmed too; the result has each one's first and last period")
+
+    def starts(self, group: Group, initial: Mapping[int, float]) -> Floats:
+        """From --initial, else from the block, else from the declaration; else NaN."""
+        values = {p: self.declared[p] for p in group.coefficients}
+        for regression in (relation.regression for relation in group.relations):
+            for p, node in zip(regression.coefficients, regression.starts, strict=True):
+                if node is None or p not in values:
+                    continue
+                known = not self.spec.has_series(node) and self.spec.free.isdisjoint(
+                    self.spec.parameters_in([node])
+                )
+                values[p] = evaluate(self.spec.graph, [node], self.frame.leaves(self.frame.first))[
+                    node
+                ]
+                if not (known and np.isfinite(values[p])):
+                    raise InputError(
+                        f"the starting value of {self.spec.names([p])} must be a number",
+                        regression.excerpt.place(),
+                    )
+        return np.array([initial.get(p, value) for p, value in values.items()], dtype=float)
+
+
+def _instruments(
+    spec: Specification, groups: list[Group], method: str, listed: list[int], notes: Notes
+) -> dict[str, list[int]]:
+    relations = [relation for group in groups for relation in group.relations]
+    own = {r.name: listed or list(r.regression.instruments) for r in relations}
+    lacking = [name for name, nodes in own.items() if not nodes]
+    if method != "2sls":
+        if len(lacking) < len(own):
+            notes("the model's instruments are used only with --method 2sls")
+        return {}
+    if len(lacking) == len(own):
+        raise InputError(
+            "2sls needs instruments: give --instruments, or list them in an estimate block"
+        )
+    if lacking:
+        notes(
+            f"warning: with no instruments, plain least squares is used for {listing(lacking, 6)}"
+        )
+    additions: dict[str, list[str]] = {}
+    for relation in (r for r in relations if own[r.name]):
+        own[relation.name], added = completed(spec, relation, own[relation.name])
+        for what in added:
+            additions.setdefault(what, []).append(relation.name)
+    for what, names in additions.items():
+        notes(f"adding {what} to the instruments of {listing(names, 6)}")
+    return own
+
+
+def _fits(criterion: Criterion, found: Estimated) -> list[Fit]:
+    from scipy.special import stdtr
+
+    group, compiled = criterion.group, criterion.spec.compiled
+    with np.errstate(all="ignore"):
+        t_values = np.where(found.std_errors > 0, found.coefficients / found.std_errors, np.nan)
+    table = np.column_stack(
+        [found.coefficients, found.std_errors, t_values, 2 * stdtr(found.dof, -abs(t_values))]
+    )
+    left = dict(zip(group.coefficients, (table + 0.0).tolist(), strict=True))
+    names = {p: compiled.model.parameters[p].name for p in left}
+    owners = {relation.name for relation in group.relations}
+    linear, fits = len(group.linear) == len(group.coefficients), []
+    for part, quality, sides in zip(criterion.parts, found.qualities, found.sides, strict=True):
+        relation, (first, last) = part.relation, part.ends
+        prefix, others = f"{relation.name}.", owners - {relation.name}
+        own = [
+            p
+            for p in left
+            if names[p].startswith(prefix)
+            or (p in relation.slopes and names[p].rpartition(".")[0] not in others)
+        ]
+        methods = ("nonlinear-2sls", "2sls") if part.instruments else ("nls", "ols")
+        series = np.column_stack([sides, sides[:, 0] - sides[:, 1]])
+        fits.append(
+            Fit(
+                relation.name,
+                compiled.equations[relation.regression.variable].excerpt.one_line(),
+                methods[linear],
+                tuple(Coefficient(names[p].removeprefix(prefix), *left.pop(p)) for p in own),
+                quality,
+                str(first),
+                str(last),
+                Paths(Table(first, ["actual", "fitted", "residual"], series)),
+            )
+        )
+    return fits
+
+
+def estimate(
+    model: ModelSource,
+    data: TableSource = None,
+    *,
+    method: str | None = None,
+    instruments: str | Sequence[str] | None = None,
+    equations: str | Sequence[str] | None = None,
+    initial: Any = None,
+    max_iter: int | None = None,
+    **options: Unpack[EstimateOptions],
+) -> Estimation:
+    """Estimate the coefficients. Those in `params` are held, and those in `initial` start there."""
+    check_keys(options, EstimateOptions)
+    method = method or ("2sls" if instruments else "ols")
+    checked_settings(method, None, max_iter, ESTIMATE_METHODS)
+    if instruments and method != "2sls":
+        raise InputError("--instruments goes with --method 2sls")
+    notes = Notes(options.get("notify"))
+    loaded = as_model(model, notes)
+    if reason := loaded._compiled.model.unestimable:
+        raise InputError(f"this model cannot be estimated: {reason}")
+    texts = as_list(instruments)
+    scenario = Scenario(
+        with_outside_series(loaded, texts),
+        data,
+        cast(ScenarioOptions, {**options, "notify": notes}),
+    )
+    compiled, began = scenario.compiled, time.perf_counter()
+    spec = Specification(compiled, scenario.parameters)
+    chosen = [
+        find_variable(compiled, name, "--equations")
+        for name in name_list(compiled, equations or ())
+    ]
+    groups = spec.groups(chosen or None)
+    if not groups:
+        advice = ["declare a parameter with no value, or list it in an estimate block"]
+        advice += ["--params holds coefficients fixed; --initial gives starting values"] * bool(
+            scenario.parameters
+        )
+        raise InputError("there is no coefficient to estimate", None, advice)
+    listed = read_instruments(scenario, spec.graph, texts, len(loaded._compiled.names))
+    job = _Job(scenario, groups, spec, _instruments(spec, groups, method, listed, notes))
+    starts: dict[int, float] = {}
+    for source in as_list(initial):
+        starts |= scenario.reader.parameters(source, loaded.parameters)
+    samples = [[job.observed(relation) for relation in group.relations] for group in groups]
+    job.announce_samples()
+    fits: list[Fit] = []
+    values: dict[str, float] = {}
+    for group, parts in zip(groups, samples, strict=True):
+        if len(parts) > 1:
+            notes(f"{group.name} share coefficients or restrictions, and are estimated together")
+        criterion = Criterion(spec, job.frame, group, parts)
+        found = fit(criterion, job.starts(group, starts), max_iter, notes)
+        fits += _fits(criterion, found)
+        values.update(
+            zip(
+                (compiled.model.parameters[p].name for p in group.coefficients),
+                found.coefficients.tolist(),
+                strict=True,
+            )
+        )
+    return Estimation(
+        fits=MappingProxyType({found.equation: found for found in fits}),
+        coefficients=MappingProxyType(values),
+        seconds=time.perf_counter() - began,
+        notes=notes.all(),
+    )

@@ -1,0 +1,74 @@
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from macrotool.api.estimation import COLUMNS, estimate
+from macrotool.cli import console, options
+from macrotool.report.estimates import estimates_text
+from macrotool.simulation.settings import ESTIMATE_METHODS
+
+
+@click.command("estimate")
+@options.model
+@options.data_files
+@click.option("--from", "start", metavar="PERIOD", help="Default: each equation's own sample.")
+@click.option("--to", "end", metavar="PERIOD", help="Default: each equation's own sample.")
+@click.option(
+    "--params",
+    multiple=True,
+    type=options.FILE,
+    metavar="FILE",
+    help="Hold these parameters at their values.",
+)
+@click.option(
+    "--method",
+    type=click.Choice(ESTIMATE_METHODS),
+    help="Default: ols, which is nls where an equation is nonlinear.",
+)
+@click.option(
+    "--instruments",
+    multiple=True,
+    metavar="LIST",
+    help="For 2sls, in place of the model's: 'g,p(-1),lag(y+t)'.",
+)
+@click.option("--equations", multiple=True, metavar="NAMES", help="Estimate only these: A,B.")
+@click.option(
+    "--initial",
+    multiple=True,
+    type=options.FILE,
+    metavar="FILE",
+    help="Starting values, as a parameter file.",
+)
+@click.option("--max-iter", type=int, metavar="N", help="Give up after this many evaluations.")
+@options.output
+@options.plot
+@options.json
+@options.reading
+def command(
+    model: str | None, output: Path | None, plot: Path | None, as_json: bool, **settings: Any
+) -> None:
+    """Estimate the coefficients. The result is a file for --params.
+
+    \b
+    Example:
+      macrotool estimate economy.mdl -o estimates.csv --plot fit.png
+    """
+    with console.failure_as_json(as_json):
+        result = estimate(console.open_model(model), notify=console.tell, **settings)
+    files = {}
+    if plot:
+        from macrotool.report.fit_charts import fit_plot
+
+        files[plot] = fit_plot(result, plot.suffix, console.tell)
+    if not as_json and (output or not sys.stdout.isatty()):
+        click.echo(estimates_text(result, console.width()), err=True)
+    console.deliver(
+        COLUMNS,
+        result.rows(),
+        output=output,
+        summary=result.summary if as_json else None,
+        files=files,
+        for_terminal=lambda: estimates_text(result, console.width()),
+    )

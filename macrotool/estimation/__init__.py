@@ -1,0 +1,1 @@
+"""Estimating coefficients by least squares."""

@@ -1,0 +1,112 @@
+"""The sum of squares that a group of equations minimises.
+
+Residuals r are stacked over the equations. With instruments, an equation's r is replaced by Q'r,
+where Q is an orthonormal basis of its instruments: minimising that is two-stage least squares, and
+its nonlinear form.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from macrotool.algebra.derivatives import gradient
+from macrotool.algebra.evaluate import evaluate
+from macrotool.algebra.linearity import first_nonlinear
+from macrotool.arrays import Floats
+from macrotool.errors import InputError, counted
+from macrotool.estimation.linear import Factored, Restricted, restrict
+from macrotool.estimation.samples import Observed
+from macrotool.estimation.specification import Group, Specification
+from macrotool.simulation.frame import Frame
+
+
+class Criterion:
+    def __init__(
+        self, spec: Specification, frame: Frame, group: Group, parts: Sequence[Observed]
+    ) -> None:
+        self.spec, self.frame, self.group, self.parts = spec, frame, group, parts
+        columns = {p: column for column, p in enumerate(group.coefficients)}
+        self._columns = [[columns[p] for p in part.relation.slopes] for part in parts]
+        self.rows, self.space = self._restrictions()
+        self.bases = [self._instrument_basis(part) for part in parts]
+
+    def set(self, coefficients: Floats) -> None:
+        self.frame.parameters[0, self.group.coefficients] = coefficients
+
+    def _restrictions(self) -> tuple[Floats, Restricted]:
+        spec, group = self.spec, self.group
+        graph, leaves = spec.graph, spec.leaves(group.coefficients)
+        stated = [(node, r.regression) for r in group.relations for node in r.restrictions]
+        table = np.zeros((len(stated), len(leaves) + 1))
+        if not stated:
+            return table[:, 1:], Restricted(
+                np.zeros(len(leaves)), np.eye(len(leaves)), list(range(len(leaves)))
+            )
+        self.set(np.zeros(len(leaves)))
+        for row, (node, regression) in zip(table, stated, strict=True):
+            foreign = spec.free.intersection(spec.parameters_in([node])) - {*group.coefficients}
+            place = regression.excerpt.place()
+            if foreign or spec.has_series(node) or first_nonlinear(graph, node, leaves) is not None:
+                message = (
+                    "a restriction must be linear in the estimated coefficients, and use no series"
+                )
+                raise InputError(message, place, [f"{spec.text(node)} = 0"])
+            slopes = gradient(graph, node, leaves)
+            values = evaluate(graph, [node, *slopes.values()], self.frame.leaves(self.frame.first))
+            row[:] = [
+                *(values[slopes[leaf]] if leaf in slopes else 0.0 for leaf in leaves),
+                -values[node],
+            ]
+            if not np.isfinite(row).all():
+                raise InputError(f"the restriction {spec.text(node)} = 0 has no value", place)
+        space = restrict(table[:, :-1], table[:, -1])
+        if space is None:
+            details = [f"{spec.text(node)} = 0" for node, _ in stated[:20]]
+            raise InputError(f"the restrictions on {group.name} cannot all hold", place, details)
+        return table[:, :-1], space
+
+    def _instrument_basis(self, part: Observed) -> Floats | None:
+        if not part.instruments:
+            return None
+        if error := part.undefined(part.instruments):
+            raise error
+        factored = Factored(part.values(part.instruments))
+        if factored.rank >= part.count:
+            raise part.too_few(counted(len(part.instruments), "instrument"))
+        return factored.basis
+
+    def raw(self, coefficients: Floats) -> list[Floats]:
+        """For each equation, its residuals and then their derivatives by all the coefficients."""
+        self.set(coefficients)
+        tables = []
+        for part, columns in zip(self.parts, self._columns, strict=True):
+            values = part.values([part.relation.residual, *part.relation.slopes.values()])
+            table = np.zeros((part.count, 1 + len(coefficients)))
+            table[:, [0, *(column + 1 for column in columns)]] = values
+            tables.append(table)
+        return tables
+
+    def projected(self, tables: Sequence[Floats]) -> list[Floats]:
+        with np.errstate(all="ignore"):
+            return [
+                t if basis is None else basis.T @ t
+                for t, basis in zip(tables, self.bases, strict=True)
+            ]
+
+    def at(self, coefficients: Floats) -> tuple[Floats, Floats]:
+        """The stacked residuals, and their Jacobian."""
+        table = np.vstack(self.projected(self.raw(coefficients)))
+        return table[:, 0], table[:, 1:]
+
+    def factored(self, coefficients: Floats) -> tuple[Floats, Factored]:
+        """The residuals, and the Jacobian by the independent coefficients."""
+        raw = self.raw(coefficients)
+        table, space = np.vstack(self.projected(raw)), self.space
+        return table[:, 0], Factored(table[:, 1:] @ space.basis, space.sizes(np.vstack(raw)[:, 1:]))
+
+    def undefined(self, coefficients: Floats) -> InputError | None:
+        self.set(coefficients)
+        for part in self.parts:
+            if error := part.undefined([part.relation.residual, *part.relation.slopes.values()]):
+                return error
+        return None

@@ -1,0 +1,139 @@
+"""An equation on the data: its sample, and its residuals for any coefficients."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from macrotool.algebra.evaluate import evaluate, find_failure
+from macrotool.arrays import Flags, Floats
+from macrotool.data.periods import Period, describe_periods
+from macrotool.errors import InputError, counted, listing
+from macrotool.estimation.specification import Relation, Specification
+from macrotool.simulation.diagnosis import describe_failure
+from macrotool.simulation.frame import Frame
+
+_MOST_LISTED = 40
+
+
+class Observed:
+    """Coefficients are read from the frame's parameters, which the caller changes in place."""
+
+    def __init__(
+        self, spec: Specification, frame: Frame, relation: Relation, instruments: Sequence[int]
+    ) -> None:
+        self.relation = relation
+        self.instruments = instruments
+        self._spec, self._frame = spec, frame
+        self.rows = frame.span
+        self.trimmed_for: list[str] = []
+        """The series whose missing values shortened the sample."""
+
+    @property
+    def count(self) -> int:
+        return int(self.rows.stop - self.rows.start)
+
+    @property
+    def ends(self) -> tuple[Period, Period]:
+        return self._frame.period(self.rows.start), self._frame.period(self.rows.stop - 1)
+
+    def values(self, roots: Sequence[int]) -> Floats:
+        """One column for each root."""
+        found = evaluate(self._spec.graph, roots, self._frame.leaves(self.rows))
+        columns = np.empty((len(roots), self.count))
+        for column, root in zip(columns, roots, strict=True):
+            column[:] = found[root]
+        return columns.T
+
+    def _gaps(self, roots: Sequence[int]) -> tuple[Flags, dict[int, Flags]]:
+        """Where the roots have no value, and for each series leaf where it is to blame."""
+        graph = self._spec.graph
+        values = evaluate(graph, roots, self._frame.leaves(self.rows))
+        failed = np.zeros(self.count, dtype=bool)
+        for root in roots:
+            failed |= ~np.isfinite(values[root])
+        if not failed.any():
+            return failed, {}
+        # From the top down: what only a branch not taken reads is not missed.
+        wanted: dict[int, Any] = dict.fromkeys(roots, failed)
+        blamed = {}
+        for node in sorted(values, reverse=True):
+            op, operands = graph.ops[node], graph.operands(node)
+            here = wanted.get(node, np.False_) & np.isnan(values[node])
+            if not here.any():
+                continue
+            if op in ("series", "data", "steady"):
+                blamed[node] = here
+            for position, operand in enumerate(operands):
+                taken = here
+                if op == "if" and position:
+                    taken = here & ((values[operands[0]] != 0) == (position == 1))
+                wanted[operand] = wanted.get(operand, False) | taken
+        return failed, blamed
+
+    def choose_sample(self, first: Period | None, last: Period | None) -> None:
+        """Within those ends, from the first period with all its data to the last."""
+        frame, graph, relation = self._frame, self._spec.graph, self.relation
+        start = frame.first if first is None else max(frame.first, frame.row(first))
+        stop = frame.end if last is None else min(frame.end, frame.row(last) + 1)
+        if start >= stop:
+            covered = f"{frame.period(frame.first)} to {frame.period(frame.end - 1)}"
+            raise InputError(
+                f"the sample of {relation.name} lies outside the data, {covered}", relation.place
+            )
+        self.rows = slice(start, stop)
+        failed, blamed = self._gaps([relation.residual, *self.instruments])
+        missing = np.logical_or.reduce([failed & False, *blamed.values()])
+        complete = np.flatnonzero(~missing)
+        if not len(complete):
+            raise self._missing(blamed, missing, f"no period has all the data for {relation.name}")
+        inside = np.zeros(len(missing), dtype=bool)
+        inside[complete[0] : complete[-1] + 1] = True
+        if (missing & inside).any():
+            message = f"values are missing inside the sample of {relation.name}"
+            raise self._missing(blamed, inside, message)
+        names = [frame.compiled.names[graph.args[leaf][0]] for leaf in sorted(blamed)]
+        self.trimmed_for = list(dict.fromkeys(names))
+        self.rows = slice(start + int(complete[0]), start + int(complete[-1]) + 1)
+
+    def _missing(self, blamed: dict[int, Flags], where: Flags, message: str) -> InputError:
+        frame, graph = self._frame, self._spec.graph
+        lacking: dict[str, set[Period]] = {}
+        for leaf, steps in sorted(blamed.items()):
+            variable, *offset = graph.args[leaf]
+            rows = self.rows.start + np.flatnonzero(steps & where) + sum(offset)
+            if len(rows):
+                periods = map(frame.period, rows if offset else [frame.end])
+                lacking.setdefault(frame.compiled.names[variable], set()).update(periods)
+        absent = [name for name in lacking if name not in frame.table.names]
+        details = [f"{frame.table.file} has no column {listing(absent)}"] * bool(absent)
+        for name, periods_lacking in [] if absent else list(lacking.items())[:_MOST_LISTED]:
+            place = frame.table.place(name, min(periods_lacking))
+            line = f" ({place})" if place and place.line else ""
+            details.append(f"{name} in {describe_periods(sorted(periods_lacking))}{line}")
+        return InputError(message, self.relation.place, details)
+
+    def undefined(self, roots: Sequence[int]) -> InputError | None:
+        """The first term that has no value at the present coefficients."""
+        frame, graph = self._frame, self._spec.graph
+        failed = np.argwhere(~np.isfinite(self.values(roots)))
+        if not len(failed):
+            return None
+        row, root = self.rows.start + int(failed[0, 0]), roots[failed[0, 1]]
+        values = evaluate(graph, [root], frame.leaves(row))
+        node = find_failure(graph, root, values)
+        place = frame.compiled.equations[self.relation.regression.variable].place(node)
+        if not graph.operands(node):
+            return InputError(f"{self._spec.text(node)} has no value in {frame.period(row)}", place)
+        free = self._spec.free.intersection(self._spec.parameters_in([node]))
+        advice = "give other starting values" if free else "correct the data, or narrow the sample"
+        message = f"{describe_failure(graph, node, values)[0]} in {frame.period(row)}"
+        return InputError(message, place, [f"in {self._spec.text(node)}; {advice}"])
+
+    def too_few(self, needs: str) -> InputError:
+        first, last = self.ends
+        have = f"{counted(self.count, 'observation')}, {first} to {last}"
+        return InputError(
+            f"too few observations: {self.relation.name} has {have}, for {needs}",
+            self.relation.place,
+        )

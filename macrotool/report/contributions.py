@@ -1,0 +1,122 @@
+"""Each term's contribution to the change in a variable, in the variable's own units.
+
+An equation is L(v, o) = sum of terms, where L is the left side and o its other values. Between two
+states, 0 and 1,
+
+    L(v1, o1) - L(v0, o1) = sum of the terms' changes - (L(v0, o1) - L(v0, o0)).
+
+Dividing by the slope of that first difference in v makes the parts add up to v1 - v0 exactly, also
+for a left side such as dlog(v).
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from macrotool.algebra.derivatives import gradient
+from macrotool.algebra.evaluate import LeafValue, evaluate
+from macrotool.algebra.graph import TIMED_LEAVES, Graph
+from macrotool.arrays import Floats
+from macrotool.compiler.compiled import CompiledModel
+
+CARRIED, UNEXPLAINED = -1, -2
+
+
+class Contribution(NamedTuple):
+    node: int
+    """The term; or CARRIED, by the rest of the left side; or UNEXPLAINED by the equation."""
+    sign: int
+    values: Floats
+
+
+def _series_in(graph: Graph, node: int) -> set[int]:
+    return {graph.args[n][0] for n in graph.cone([node]) if graph.ops[n] in TIMED_LEAVES}
+
+
+def _multiplied_out(graph: Graph, node: int) -> list[tuple[int, int]]:
+    """The terms of a coefficient times a sum of different series. A moving average stays whole."""
+    op, args = graph.ops[node], graph.args[node]
+    for at in {"*": (0, 1), "/": (0,)}.get(op, ()):
+        if graph.ops[args[at]] in ("+", "-") and not _series_in(graph, args[1 - at]):
+            inner = list(_terms(graph, args[at], 1))
+            if len({frozenset(_series_in(graph, term)) for term, _ in inner} - {frozenset()}) > 1:
+                return [
+                    (graph.node(op, *args[:at], term, *args[at + 1 :]), sign)
+                    for term, sign in inner
+                ]
+    return [(node, 1)]
+
+
+def _terms(graph: Graph, root: int, sign: int) -> Iterator[tuple[int, int]]:
+    pending, steps = [(root, sign)], 0
+    while pending:
+        node, sign = pending.pop()
+        op, args = graph.ops[node], graph.args[node]
+        steps += 1  # Shared sums can hold far more terms than the graph has nodes.
+        if op in ("+", "-") and steps < 10_000:
+            pending += [(args[1], sign if op == "+" else -sign), (args[0], sign)]
+        elif op == "neg":
+            pending.append((args[0], -sign))
+        else:
+            yield node, sign
+
+
+class Accounts:
+    def __init__(self, compiled: CompiledModel, now: LeafValue, before: LeafValue) -> None:
+        self.graph = compiled.forms.graph.copy()
+        self._residuals = compiled.forms.residuals
+        self._now, self._before = now, before
+
+    def _sides(self, variable: int, own: int) -> tuple[int, list[tuple[int, int]]]:
+        """The terms that hold the variable, on the left if any do; and the others, on the right."""
+        graph = self.graph
+        left, right = graph.args[self._residuals[variable]]
+        if own not in graph.cone([left]):
+            left, right = right, left
+        kept, terms = graph.number(0), list(_terms(graph, right, 1))
+        for node, sign in _terms(graph, left, 1):
+            if own in graph.cone([node]):
+                kept = graph.add(kept, node if sign > 0 else graph.negate(node))
+            else:
+                terms.append((node, -sign))
+        return kept, [
+            (part, sign * inner)
+            for node, sign in terms
+            for part, inner in _multiplied_out(graph, node)
+        ]
+
+    def of(self, variable: int) -> list[Contribution]:
+        """Terms that did not change are left out."""
+        graph = self.graph
+        own = graph.node("series", variable, 0)
+        left, terms = self._sides(variable, own)
+        tangent = gradient(graph, left, {own}).get(own, graph.number(0))
+        roots = [left, *(node for node, _ in terms)]
+        now, before = (
+            evaluate(graph, [*roots, tangent], self._now),
+            evaluate(graph, roots, self._before),
+        )
+
+        def unmoved(op: str, args: tuple[int, ...]) -> Floats | float:
+            return (self._before if (op, args) == ("series", (variable, 0)) else self._now)(
+                op, args
+            )
+
+        between = evaluate(graph, [left], unmoved)[left]
+        with np.errstate(all="ignore"):
+            change = now[own] - before[own]
+            moved = abs(change) > 1e-7 * abs(now[own])
+            slope = np.where(moved, (now[left] - between) / change, now[tangent])
+            parts = [
+                Contribution(n, sign, sign * (now[n] - before[n]) / slope) for n, sign in terms
+            ]
+            parts.append(Contribution(CARRIED, 1, (before[left] - between) / slope))
+            parts = [
+                p._replace(values=np.where(np.isfinite(p.values), p.values, np.nan)) for p in parts
+            ]
+            rest = change - np.nansum([part.values for part in parts], axis=0)
+            sizes = np.nansum([abs(now[node] / slope) for node in roots], axis=0) + abs(now[own])
+            rounding = 1e-8 * np.where(np.isfinite(sizes), sizes, 0.0)
+            parts.append(Contribution(UNEXPLAINED, 1, np.where(abs(rest) <= rounding, 0.0, rest)))
+            return [part for part in parts if (abs(part.values) > 1e-4 * rounding).any()]

@@ -1,0 +1,43 @@
+"""What a page is made from."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from macrotool.data.table import Table
+from macrotool.simulation.frame import Frame
+
+
+class Source(NamedTuple):
+    role: str
+    name: str
+    size: int
+    sha256: str
+
+
+class Provenance(NamedTuple):
+    """The inputs and settings behind a run."""
+
+    command: str
+    sources: Sequence[Source]
+    settings: Mapping[str, str]
+    notes: Sequence[str]
+
+
+class Policy(NamedTuple):
+    instruments: Table
+    desired: Table
+    achieved: Table
+    unmoved: Table
+    losses: Mapping[str, float]
+    binding: Sequence[tuple[str, str, float]]
+
+
+class Run(NamedTuple):
+    frame: Frame
+    baseline: Frame | None
+    """Solved. Without one, changes are from the period before."""
+    facts: Mapping[str, str]
+    featured: Sequence[str] = ()
+    """Variables, or add(VAR), to chart first."""
+    static: bool = False
+    policy: Policy | None = None
