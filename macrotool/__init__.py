@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from macrotool.api.derived import Multipliers as Multipliers
     from macrotool.api.derived import multipliers as multipliers
     from macrotool.api.derived import residuals as residuals
-    from macrotool.api.estimation import Estimation as Estimation
+    from macrotool.api.estimates import Estimation as Estimation
     from macrotool.api.estimation import estimate as estimate
     from macrotool.api.model import Model as Model
     from macrotool.api.model import load as load
@@ -45,7 +45,8 @@ __version__ = VERSION
 _EXPORTS = {
     "api.analysis": ("Analysis", "analyze"),
     "api.derived": ("Multipliers", "multipliers", "residuals"),
-    "api.estimation": ("Estimation", "estimate"),
+    "api.estimates": ("Estimation",),
+    "api.estimation": ("estimate",),
     "api.model": ("Model", "load"),
     "api.optimization": ("NotOptimalError", "Optimization", "optimize"),
     "api.planning": ("NoPlanError", "Plan", "plan"),

@@ -20,8 +20,11 @@ def blocks(page, kind):
 )
 def test_the_commands_shown_work(cli, page):
     for line in "".join(blocks(page, "console")).splitlines():
-        run = cli(*shlex.split(line)[1:])
-        assert run.code == 0, (line, run.err)
+        piped = ""
+        for command in line.split(" | "):
+            run = cli(*shlex.split(command)[1:], stdin=piped)
+            assert run.code == 0, (command, run.err)
+            piped = run.out
 
 
 def test_the_examples_of_the_formats_work(write, capsys):
@@ -35,6 +38,8 @@ def test_the_examples_of_the_formats_work(write, capsys):
     )
     targets = tomllib.loads(blocks(ROOT / "docs" / "optimize.md", "toml")[0])
     assert macrotool.optimize("sandy.mdl", targets).status == "optimal"
+    block = macrotool.load(write("e.mdl", blocks(ROOT / "docs" / "estimate.md", "text")[0]))
+    assert len(block.parameters) == 12
     orders = tomllib.loads(blocks(ROOT / "docs" / "planning.md", "toml")[0])
     assert macrotool.schedule(orders).overload == 0
     exec(blocks(ROOT / "docs" / "python.md", "python")[0], {})

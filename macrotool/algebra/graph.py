@@ -107,6 +107,13 @@ class Graph:
                 image[node] = self.node(self.ops[node], *(image[a] for a in self.args[node]))
         return [image[root] for root in roots]
 
+    def lagged(self, root: int, periods: int) -> int:
+        def earlier(leaf: int) -> int:
+            op, args = self.ops[leaf], self.args[leaf]
+            return self.node(op, args[0], args[1] - periods) if op in TIMED_LEAVES else leaf
+
+        return self.substitute([root], earlier)[0]
+
     # These builders simplify. They are for derived expressions, not for what the user wrote.
 
     def negate(self, a: int) -> int:

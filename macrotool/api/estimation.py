@@ -1,26 +1,24 @@
 """`estimate`."""
 
-import math
 import re
 import time
 from collections.abc import Mapping, Sequence
-from types import MappingProxyType
-from typing import Any, NamedTuple, Unpack, cast
+from typing import Any, Unpack, cast
 
 import numpy as np
 
 from macrotool.algebra.evaluate import evaluate
+from macrotool.api.estimates import Estimation, collect
 from macrotool.api.instrument_lists import read_instruments, with_outside_series
 from macrotool.api.model import ModelSource, as_model
-from macrotool.api.results import Immutable, Notes, Paths, import_pandas
+from macrotool.api.results import Notes
 from macrotool.api.scenario import EstimateOptions, Scenario, ScenarioOptions, check_keys
 from macrotool.api.tables import TableSource, as_list
 from macrotool.arrays import Floats
 from macrotool.data.periods import Period, parse_range
-from macrotool.data.table import Table
 from macrotool.errors import InputError, at_place, listing
 from macrotool.estimation.criterion import Criterion
-from macrotool.estimation.fitting import Estimated, Quality, fit
+from macrotool.estimation.fitting import fit
 from macrotool.estimation.instruments import completed
 from macrotool.estimation.samples import Observed
 from macrotool.estimation.specification import Group, Relation, Specification
@@ -28,84 +26,6 @@ from macrotool.simulation.formulas import find_variable, name_list, reach
 from macrotool.simulation.settings import ESTIMATE_METHODS, checked_settings
 
 _MOST_NOTICES = 12
-COLUMNS = (
-    "equation",
-    "coefficient",
-    "estimate",
-    "std_error",
-    "t_value",
-    "p_value",
-    *Quality._fields,
-    "first",
-    "last",
-    "method",
-)
-
-
-class Coefficient(NamedTuple):
-    name: str
-    """As its equation calls it."""
-    estimate: float
-    std_error: float
-    t_value: float
-    p_value: float
-
-
-class Fit(NamedTuple):
-    """One estimated equation."""
-
-    equation: str
-    text: str
-    method: str
-    """ols, 2sls, nls or nonlinear-2sls."""
-    coefficients: tuple[Coefficient, ...]
-    """A coefficient that several equations share is under the first."""
-    quality: Quality
-    first: str
-    last: str
-    paths: Paths
-    """actual (the left side), fitted and residual."""
-
-
-class Estimation(Immutable):
-    """It can be given as `params` to the other jobs."""
-
-    fits: Mapping[str, Fit]
-    coefficients: Mapping[str, float]
-    """By their names in the model, such as cn.a1."""
-    seconds: float
-    notes: tuple[str, ...]
-
-    def rows(self) -> list[list[Any]]:
-        return [
-            [name, *coefficient, *found.quality, found.first, found.last, found.method]
-            for name, found in self.fits.items()
-            for coefficient in found.coefficients
-        ]
-
-    def to_pandas(self) -> Any:
-        return import_pandas().DataFrame(self.rows(), columns=COLUMNS)
-
-    def summary(self) -> dict[str, Any]:
-        def plain(fields: Mapping[str, Any]) -> dict[str, Any]:
-            return {k: v if math.isfinite(v) else None for k, v in fields.items() if k != "name"}
-
-        equations = {
-            name: {
-                "method": found.method,
-                "first": found.first,
-                "last": found.last,
-                **plain(found.quality._asdict()),
-                "coefficients": {c.name: plain(c._asdict()) for c in found.coefficients},
-            }
-            for name, found in self.fits.items()
-        }
-        return {
-            "status": "estimated",
-            "equations": equations,
-            "seconds": {"solve": self.seconds},
-            "notes": list(self.notes),
-        }
 
 
 class _Job:
@@ -223,45 +143,6 @@ def _instruments(
     return own
 
 
-def _fits(criterion: Criterion, found: Estimated) -> list[Fit]:
-    from scipy.special import stdtr
-
-    group, compiled = criterion.group, criterion.spec.compiled
-    with np.errstate(all="ignore"):
-        t_values = np.where(found.std_errors > 0, found.coefficients / found.std_errors, np.nan)
-    table = np.column_stack(
-        [found.coefficients, found.std_errors, t_values, 2 * stdtr(found.dof, -abs(t_values))]
-    )
-    left = dict(zip(group.coefficients, (table + 0.0).tolist(), strict=True))
-    names = {p: compiled.model.parameters[p].name for p in left}
-    owners = {relation.name for relation in group.relations}
-    linear, fits = len(group.linear) == len(group.coefficients), []
-    for part, quality, sides in zip(criterion.parts, found.qualities, found.sides, strict=True):
-        relation, (first, last) = part.relation, part.ends
-        prefix, others = f"{relation.name}.", owners - {relation.name}
-        own = [
-            p
-            for p in left
-            if names[p].startswith(prefix)
-            or (p in relation.slopes and names[p].rpartition(".")[0] not in others)
-        ]
-        methods = ("nonlinear-2sls", "2sls") if part.instruments else ("nls", "ols")
-        series = np.column_stack([sides, sides[:, 0] - sides[:, 1]])
-        fits.append(
-            Fit(
-                relation.name,
-                compiled.equations[relation.regression.variable].excerpt.one_line(),
-                methods[linear],
-                tuple(Coefficient(names[p].removeprefix(prefix), *left.pop(p)) for p in own),
-                quality,
-                str(first),
-                str(last),
-                Paths(Table(first, ["actual", "fitted", "residual"], series)),
-            )
-        )
-    return fits
-
-
 def estimate(
     model: ModelSource,
     data: TableSource = None,
@@ -309,24 +190,10 @@ def estimate(
         starts |= scenario.reader.parameters(source, loaded.parameters)
     samples = [[job.observed(relation) for relation in group.relations] for group in groups]
     job.announce_samples()
-    fits: list[Fit] = []
-    values: dict[str, float] = {}
+    done = []
     for group, parts in zip(groups, samples, strict=True):
         if len(parts) > 1:
             notes(f"{group.name} share coefficients or restrictions, and are estimated together")
         criterion = Criterion(spec, job.frame, group, parts)
-        found = fit(criterion, job.starts(group, starts), max_iter, notes)
-        fits += _fits(criterion, found)
-        values.update(
-            zip(
-                (compiled.model.parameters[p].name for p in group.coefficients),
-                found.coefficients.tolist(),
-                strict=True,
-            )
-        )
-    return Estimation(
-        fits=MappingProxyType({found.equation: found for found in fits}),
-        coefficients=MappingProxyType(values),
-        seconds=time.perf_counter() - began,
-        notes=notes.all(),
-    )
+        done.append((criterion, fit(criterion, job.starts(group, starts), max_iter, notes)))
+    return collect(done, time.perf_counter() - began, notes.all())

@@ -16,7 +16,7 @@ from macrotool.files import read_bytes
 
 if TYPE_CHECKING:
     from macrotool.api.analysis import Analysis
-    from macrotool.api.estimation import Estimation
+    from macrotool.api.estimates import Estimation
     from macrotool.api.optimization import Optimization
     from macrotool.api.simulation import Simulation
 

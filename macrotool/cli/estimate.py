@@ -4,7 +4,8 @@ from typing import Any
 
 import click
 
-from macrotool.api.estimation import COLUMNS, estimate
+from macrotool.api.estimates import COLUMNS
+from macrotool.api.estimation import estimate
 from macrotool.cli import console, options
 from macrotool.report.estimates import estimates_text
 from macrotool.simulation.settings import ESTIMATE_METHODS

@@ -101,6 +101,11 @@ class Criterion:
     def factored(self, coefficients: Floats) -> tuple[Floats, Factored]:
         """The residuals, and the Jacobian by the independent coefficients."""
         raw = self.raw(coefficients)
+        if not all(np.isfinite(table).all() for table in raw):
+            too_large = InputError(
+                f"the data of {self.group.name} are too large", self.group.relations[0].place
+            )
+            raise self.undefined(coefficients) or too_large
         table, space = np.vstack(self.projected(raw)), self.space
         return table[:, 0], Factored(table[:, 1:] @ space.basis, space.sizes(np.vstack(raw)[:, 1:]))
 

@@ -77,9 +77,6 @@ def _unidentified(criterion: Criterion, point: Floats, factored: Factored) -> In
 
 def _linear(criterion: Criterion) -> tuple[Floats, Factored]:
     origin, group = criterion.space.origin, criterion.group
-    if not np.isfinite(np.vstack(criterion.raw(origin)) ** 2).all():
-        too_large = InputError(f"the data of {group.name} are too large", group.relations[0].place)
-        raise criterion.undefined(origin) or too_large
     residuals, factored = criterion.factored(origin)
     if factored.rank < len(criterion.space.independent):
         raise _unidentified(criterion, origin, factored)
@@ -141,6 +138,7 @@ def _nonlinear(
     )
 
 
+@np.errstate(all="ignore")
 def _quality(sides: Floats, dof: float) -> Quality:
     actual, residuals = sides[:, 0], sides[:, 0] - sides[:, 1]
     ssr, count = float(residuals @ residuals), len(actual)
@@ -191,6 +189,8 @@ def fit(
             raise part.too_few("its coefficients")
         sides.append(part.values([part.relation.left, part.relation.right]))
         qualities.append(_quality(sides[-1], int(dof) if dof.is_integer() else dof))
+        if not np.isfinite(qualities[-1].ssr):
+            raise InputError(f"the data of {part.relation.name} are too large", part.relation.place)
         influence = criterion.space.basis @ factored.spread @ rows.T
         variances += qualities[-1].ser ** 2 * (influence**2).sum(axis=1)
         _warn(criterion, part, notify)

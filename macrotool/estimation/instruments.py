@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from macrotool.errors import InputError
 from macrotool.estimation.specification import Relation, Specification
-from macrotool.language.estimates import lagged
 
 
 def completed(
@@ -35,6 +34,6 @@ def completed(
             for node in (relation.left, *slopes)
             if spec.has_series(node) and spec.free.isdisjoint(spec.parameters_in([node]))
         ]
-        nodes += [lagged(graph, node, lag) for node in known for lag in range(1, order + 1)]
+        nodes += [graph.lagged(node, lag) for node in known for lag in range(1, order + 1)]
         added.append("the lagged left side and regressors")
     return nodes, added

@@ -32,14 +32,6 @@ def implied_names(block: syntax.Estimate, bindings: Bindings | None = None) -> l
     return weights + [f"rho{lag}" for lag in range(1, block.error_order + 1)]
 
 
-def lagged(graph: Graph, root: int, periods: int) -> int:
-    def earlier(leaf: int) -> int:
-        op, args = graph.ops[leaf], graph.args[leaf]
-        return graph.node(op, args[0], args[1] - periods) if op in TIMED_LEAVES else leaf
-
-    return graph.substitute([root], earlier)[0]
-
-
 class Estimates:
     def __init__(
         self,
@@ -162,7 +154,7 @@ class Estimates:
         if periods - min(offsets, default=0) > limits.LAG or len(graph) > limits.TERMS:
             message = f"this passes the limit of {limits.LAG:,} lags or of {limits.TERMS:,} terms"
             raise self._source.error(message, blamed.span)
-        return lagged(graph, root, periods)
+        return graph.lagged(root, periods)
 
     def _distributed(
         self, graph: Graph, right: int, weights: list[int], item: syntax.DistributedLag

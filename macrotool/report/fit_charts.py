@@ -10,7 +10,7 @@ from macrotool.report.charts import style_axes
 from macrotool.report.figures import BLUE, GREY, ORANGE, figure, image_bytes, shortened
 
 if TYPE_CHECKING:
-    from macrotool.api.estimation import Estimation
+    from macrotool.api.estimates import Estimation
 
 _MOST_EQUATIONS = 20
 

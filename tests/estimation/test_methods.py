@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 from scipy.optimize import curve_fit
 
+from macrotool.estimation.student import two_tails
+
 RANDOM = np.random.default_rng(0)
 X, Z, W = RANDOM.uniform(1, 10, (3, 80))
 NOISE = RANDOM.normal(0, 0.1, 80)
@@ -227,3 +229,11 @@ def test_the_new_keywords_are_names_too(model):
     assert model(
         text, sample=[1, 2], coefficients=[3, 4], estimate=[7]
     ).simulate().values.tolist() == [[5, 7]]
+
+
+def test_p_values_against_scipy():
+    t, dof = np.meshgrid([0, 1e-9, -0.3, 1, 1.7, -2.5, 9, 300, np.nan], [1.0, 2, 17, 200, 99_000])
+    expected = 2 * stats.t.sf(abs(t), dof).ravel()
+    assert two_tails(t.ravel(), dof.ravel()) == pytest.approx(
+        expected, rel=1e-8, abs=1e-300, nan_ok=True
+    )

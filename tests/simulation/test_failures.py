@@ -123,3 +123,10 @@ def test_a_multiplier_of_one_is_singular_despite_rounding(model, equation, x):
 def test_the_classical_methods_do_not_run_off_to_infinity_either(model, method):
     loaded = model("exogenous x; y = y + 1 / (1 + y^2) + x;", x=[0])
     assert "solution" in message(SolveError, loaded.simulate, method=method)
+
+
+@pytest.mark.parametrize("method", ["auto", "secant", "gauss-seidel"])
+def test_a_large_block_that_drifts_for_ever_is_no_solution(model, method):
+    text = "set s = 1..50; exogenous x; m = sum(i in s, y[i]) / 50;"
+    text += "for i in s { y[i] = y[i] + 1 + x + 0.01 * (m - y[i]); }"
+    assert "2000" in message(SolveError, model(text, x=[-0.3]).simulate, method=method)

@@ -15,6 +15,7 @@ from macrotool.simulation.native.periods import (
     SOLVED,
     STUCK,
     Solver,
+    feedback_count,
     sweep,
 )
 
@@ -54,7 +55,7 @@ def _remember(history: Floats, count: int, size: int) -> bool:
 
 
 def anderson(solver: Solver, block: int, row: int) -> int:
-    size = solver.pattern.start[block + 1] - solver.pattern.first_feedback[block]
+    size = feedback_count(solver, block)
     y = solver.work
     weights = y[size:]
     miss = y[2 * size :]

@@ -5,14 +5,15 @@ far. Updating it as each variable is eliminated does the back-substitution on th
 """
 
 from macrotool.compiler.kernels import run
-from macrotool.simulation.native.newton import is_determined, linearise, step_length
+from macrotool.simulation.native.newton import step_length, verdict
 from macrotool.simulation.native.periods import (
     ITERATIONS,
     OUT_OF_ITERATIONS,
     SMALLEST_SCALE,
-    SOLVED,
     STUCK,
     Solver,
+    feedback_count,
+    member_count,
     sweep,
 )
 from macrotool.simulation.native.reduction import reduce_block
@@ -23,13 +24,13 @@ def brown_work(members: int, size: int) -> int:
 
 
 def brown(solver: Solver, block: int, row: int) -> int:
-    size = solver.pattern.start[block + 1] - solver.pattern.first_feedback[block]
+    size = feedback_count(solver, block)
     y = solver.work
     moved = y[size:]
     scales = y[2 * size :]
     slopes = y[3 * size :]
     reach = y[4 * size :]
-    basis = reach[size + solver.pattern.start[block + 1] - solver.pattern.start[block] :]
+    basis = reach[size + member_count(solver, block) :]
     matrix = basis[size * size :]
     for _ in range(solver.max_iterations):
         solver.progress[ITERATIONS] += 1
@@ -63,7 +64,5 @@ def brown(solver: Solver, block: int, row: int) -> int:
                     basis[j * size + k] -= along * slopes[j]
                 basis[pivot * size + k] = 0.0
         if step_length(moved, scales, size) <= solver.tolerance and sweep(solver, block, row, y):
-            if linearise(solver, block, row, reach, matrix) and is_determined(y, reach, size):
-                return SOLVED
-            return STUCK
+            return verdict(solver, block, row, y, reach, matrix)
     return OUT_OF_ITERATIONS

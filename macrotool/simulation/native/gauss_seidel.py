@@ -7,6 +7,7 @@ from macrotool.simulation.native.periods import (
     SOLVED,
     STUCK,
     Solver,
+    feedback_count,
     sweep,
 )
 
@@ -16,7 +17,7 @@ def gauss_seidel_work(members: int, size: int) -> int:
 
 
 def gauss_seidel(solver: Solver, block: int, row: int) -> int:
-    size = solver.pattern.start[block + 1] - solver.pattern.first_feedback[block]
+    size = feedback_count(solver, block)
     y = solver.work
     previous = 0.0
     for _ in range(solver.max_iterations):

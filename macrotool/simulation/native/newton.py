@@ -15,6 +15,8 @@ from macrotool.simulation.native.periods import (
     SOLVED,
     STUCK,
     Solver,
+    feedback_count,
+    member_count,
     sweep,
 )
 from macrotool.simulation.native.reduction import factorize, reduce_block, substitute
@@ -85,10 +87,18 @@ def is_determined(y: Floats, reach: Floats, size: int) -> bool:
     return worst <= _WORST_CONDITION
 
 
+def verdict(solver: Solver, block: int, row: int, y: Floats, reach: Floats, matrix: Floats) -> int:
+    """For methods that end at y without a Jacobian there."""
+    size = feedback_count(solver, block)
+    if linearise(solver, block, row, reach, matrix) and is_determined(y, reach, size):
+        return SOLVED
+    return STUCK
+
+
 def newton(solver: Solver, block: int, row: int) -> int:
     """Starts from the guess at the beginning of `solver.work`."""
-    members = solver.pattern.start[block + 1] - solver.pattern.start[block]
-    size = solver.pattern.start[block + 1] - solver.pattern.first_feedback[block]
+    members = member_count(solver, block)
+    size = feedback_count(solver, block)
     y = solver.work
     trial = y[size:]
     step = y[2 * size :]

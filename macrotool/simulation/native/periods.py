@@ -44,12 +44,22 @@ class Solver(NamedTuple):
     worst: Floats
 
 
+def feedback_count(solver: Solver, block: int) -> int:
+    count: int = solver.pattern.start[block + 1] - solver.pattern.first_feedback[block]
+    return count
+
+
+def member_count(solver: Solver, block: int) -> int:
+    count: int = solver.pattern.start[block + 1] - solver.pattern.start[block]
+    return count
+
+
 def sweep(solver: Solver, block: int, row: int, guess: Floats) -> bool:
     """Set the feedback variables and run the core. False if that leaves a function's domain."""
     pattern = solver.pattern
     current = solver.arrays.values[row * solver.width :]
     variables = pattern.variable[pattern.first_feedback[block] :]
-    size = pattern.start[block + 1] - pattern.first_feedback[block]
+    size = feedback_count(solver, block)
     for k in range(size):
         current[variables[k]] = guess[k]
     run(solver.sweeps, solver.arrays, 2 * block + 1, row, solver.errors)
@@ -74,7 +84,7 @@ def _choose_start(solver: Solver, block: int, row: int) -> None:
     """Put into `work` the previous period carried forward, or the data if they fit as well."""
     pattern = solver.pattern
     variables = pattern.variable[pattern.first_feedback[block] :]
-    size = pattern.start[block + 1] - pattern.first_feedback[block]
+    size = feedback_count(solver, block)
     carried = solver.work
     given = solver.work[size:]
     any_given = False

@@ -21,6 +21,8 @@ from macrotool.simulation.native.periods import (
     SOLVED,
     STUCK,
     Solver,
+    feedback_count,
+    member_count,
     sweep,
 )
 
@@ -52,8 +54,8 @@ def _update(steps: Floats, count: int, scales: Floats, size: int) -> None:
 
 
 def _iterate(solver: Solver, block: int, row: int, memory: int, slow: float) -> int:
-    members = solver.pattern.start[block + 1] - solver.pattern.start[block]
-    size = solver.pattern.start[block + 1] - solver.pattern.first_feedback[block]
+    members = member_count(solver, block)
+    size = feedback_count(solver, block)
     y = solver.work
     trial = y[size:]
     scales = y[2 * size :]

@@ -5,21 +5,22 @@ nearly dependent, or a step does not help, it starts again from small moves of e
 """
 
 from macrotool.arrays import Floats
-from macrotool.simulation.native.newton import step_length
+from macrotool.simulation.native.newton import step_length, verdict
 from macrotool.simulation.native.periods import (
     ITERATIONS,
     OUT_OF_ITERATIONS,
     SMALLEST_SCALE,
-    SOLVED,
     STUCK,
     Solver,
+    feedback_count,
+    member_count,
     sweep,
 )
 from macrotool.simulation.native.reduction import factorize, substitute
 
 
 def secant_work(members: int, size: int) -> int:
-    return 5 * size + 3 * size * size
+    return 6 * size + members + (3 * size + members) * size
 
 
 def _restart(
@@ -41,7 +42,7 @@ def _restart(
 
 
 def secant(solver: Solver, block: int, row: int) -> int:
-    size = solver.pattern.start[block + 1] - solver.pattern.first_feedback[block]
+    size = feedback_count(solver, block)
     y = solver.work
     trial = y[size:]
     errors = y[2 * size :]
@@ -49,7 +50,8 @@ def secant(solver: Solver, block: int, row: int) -> int:
     weights = y[4 * size :]
     moves = y[5 * size :]
     changes = moves[size * size :]
-    matrix = changes[size * size :]
+    reach = changes[size * size :]
+    matrix = reach[size + member_count(solver, block) :]
     if not sweep(solver, block, row, y):
         return STUCK
     for k in range(size):
@@ -81,7 +83,7 @@ def secant(solver: Solver, block: int, row: int) -> int:
                 trial[k] = y[k] + fraction * move[k]
             if sweep(solver, block, row, trial):
                 if small and step_length(solver.errors, scales, size) <= solver.tolerance:
-                    return SOLVED
+                    return verdict(solver, block, row, trial, reach, matrix)
                 if step_length(solver.errors, scales, size) < step_length(errors, scales, size):
                     break
             fraction *= 0.5

@@ -1,0 +1,145 @@
+"""The result of `estimate`."""
+
+import math
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from macrotool.api.results import Immutable, Paths, import_pandas
+from macrotool.arrays import Floats
+from macrotool.data.table import Table
+from macrotool.estimation.criterion import Criterion
+from macrotool.estimation.fitting import Estimated, Quality
+from macrotool.estimation.student import two_tails
+
+COLUMNS = (
+    "equation",
+    "coefficient",
+    "estimate",
+    "std_error",
+    "t_value",
+    "p_value",
+    *Quality._fields,
+    "first",
+    "last",
+    "method",
+)
+
+
+class Coefficient(NamedTuple):
+    name: str
+    """As its equation calls it."""
+    estimate: float
+    std_error: float
+    t_value: float
+    p_value: float
+
+
+class Fit(NamedTuple):
+    """One estimated equation."""
+
+    equation: str
+    text: str
+    method: str
+    """ols, 2sls, nls or nonlinear-2sls."""
+    coefficients: tuple[Coefficient, ...]
+    """A coefficient that several equations share is under the first."""
+    quality: Quality
+    first: str
+    last: str
+    paths: Paths
+    """actual (the left side), fitted and residual."""
+
+
+class Estimation(Immutable):
+    """It can be given as `params` to the other jobs."""
+
+    fits: Mapping[str, Fit]
+    coefficients: Mapping[str, float]
+    """By their names in the model, such as cn.a1."""
+    seconds: float
+    notes: tuple[str, ...]
+
+    def rows(self) -> list[list[Any]]:
+        return [
+            [name, *coefficient, *found.quality, found.first, found.last, found.method]
+            for name, found in self.fits.items()
+            for coefficient in found.coefficients
+        ]
+
+    def to_pandas(self) -> Any:
+        return import_pandas().DataFrame(self.rows(), columns=COLUMNS)
+
+    def summary(self) -> dict[str, Any]:
+        def plain(fields: Mapping[str, Any]) -> dict[str, Any]:
+            return {k: v if math.isfinite(v) else None for k, v in fields.items() if k != "name"}
+
+        equations = {
+            name: {
+                "method": found.method,
+                "first": found.first,
+                "last": found.last,
+                **plain(found.quality._asdict()),
+                "coefficients": {c.name: plain(c._asdict()) for c in found.coefficients},
+            }
+            for name, found in self.fits.items()
+        }
+        return {
+            "status": "estimated",
+            "equations": equations,
+            "seconds": {"solve": self.seconds},
+            "notes": list(self.notes),
+        }
+
+
+def _fits(criterion: Criterion, found: Estimated, table: Floats) -> list[Fit]:
+    group, compiled = criterion.group, criterion.spec.compiled
+    left = dict(zip(group.coefficients, (table + 0.0).tolist(), strict=True))
+    names = {p: compiled.model.parameters[p].name for p in left}
+    owners = {relation.name for relation in group.relations}
+    linear, fits = len(group.linear) == len(group.coefficients), []
+    for part, quality, sides in zip(criterion.parts, found.qualities, found.sides, strict=True):
+        relation, (first, last) = part.relation, part.ends
+        prefix, others = f"{relation.name}.", owners - {relation.name}
+        own = [
+            p
+            for p in left
+            if names[p].startswith(prefix)
+            or (p in relation.slopes and names[p].rpartition(".")[0] not in others)
+        ]
+        methods = ("nonlinear-2sls", "2sls") if part.instruments else ("nls", "ols")
+        series = np.column_stack([sides, sides[:, 0] - sides[:, 1]])
+        fits.append(
+            Fit(
+                relation.name,
+                compiled.equations[relation.regression.variable].excerpt.one_line(),
+                methods[linear],
+                tuple(Coefficient(names[p].removeprefix(prefix), *left.pop(p)) for p in own),
+                quality,
+                str(first),
+                str(last),
+                Paths(Table(first, ["actual", "fitted", "residual"], series)),
+            )
+        )
+    return fits
+
+
+def collect(
+    done: Sequence[tuple[Criterion, Estimated]], seconds: float, notes: tuple[str, ...]
+) -> Estimation:
+    counts = [len(found.coefficients) for _, found in done]
+    values = np.concatenate([found.coefficients for _, found in done])
+    errors = np.concatenate([found.std_errors for _, found in done])
+    t_values = values / np.where(errors > 0, errors, np.nan)
+    p_values = two_tails(t_values, np.repeat([float(found.dof) for _, found in done], counts))
+    tables = np.split(np.column_stack([values, errors, t_values, p_values]), np.cumsum(counts)[:-1])
+    fits = (fit for pair, table in zip(done, tables, strict=True) for fit in _fits(*pair, table))
+    names = (c.spec.model.parameters[p].name for c, _ in done for p in c.group.coefficients)
+    return Estimation(
+        fits=MappingProxyType({fit.equation: fit for fit in fits}),
+        coefficients=MappingProxyType(dict(zip(names, values.tolist(), strict=True))),
+        seconds=seconds,
+        notes=notes,
+    )
