@@ -12,6 +12,7 @@ from macrotool.api.results import Immutable
 from macrotool.compiler import artifact
 from macrotool.compiler.compiled import CompiledModel
 from macrotool.data.grid import Notify
+from macrotool.errors import InputError
 from macrotool.files import read_bytes
 
 if TYPE_CHECKING:
@@ -75,6 +76,7 @@ class Model(Immutable):
         return optimize(self, targets, data, **options)
 
 
+_OTHER_COMMANDS = {".lp": "plan", ".mps": "plan", ".toml": "schedule, or for --targets"}
 ModelSource = Model | str | os.PathLike[str]
 
 
@@ -85,7 +87,12 @@ def load(path: str | os.PathLike[str], *, notify: Notify | None = None) -> Model
     """
     found = find_model(path, notify or (lambda _: None))
     written = read_bytes(found, limits.MODEL_BYTES)
-    content = compiled_bytes(found, written)
+    try:
+        content = compiled_bytes(found, written)
+    except InputError as error:
+        if command := _OTHER_COMMANDS.get(found.suffix.lower()):
+            error.details += (f"if this is no model, it may be a file for macrotool {command}",)
+        raise
     return Model(
         path=found,
         _fingerprint=(len(written), hashlib.sha256(written).hexdigest()),

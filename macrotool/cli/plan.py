@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from macrotool.api.locate import default_model
+from macrotool.api.locate import default_model, find_model, remember_model
 from macrotool.api.planning import NoPlanError, Plan, plan
 from macrotool.cli import console, options
 from macrotool.cli.progress import progress_display
@@ -72,6 +72,8 @@ def command(
         elif error.result.status == "stopped" and error.result.cycles:
             click.echo(text.cycles_text(error.result.cycles, console.width()), err=True)
         raise
+    if result.trajectories:
+        remember_model(find_model(source, lambda _: None))
     files = _files(result, trajectories, cycles, plot)
     if not as_json and (output or not sys.stdout.isatty()):
         click.echo(text.plan_headline(result), err=True)

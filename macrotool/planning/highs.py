@@ -25,7 +25,9 @@ class Highs:
 
     def __init__(self, program: Program, **options: Any) -> None:
         self.solver: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        self.set_options(output_flag=False, small_matrix_value=1e-12, **options)
+        self.set_options(
+            output_flag=False, small_matrix_value=1e-12, large_matrix_value=1e30, **options
+        )
         matrix, model = program.matrix, highspy.HighsLp()
         model.num_row_, model.num_col_ = matrix.shape
         model.col_cost_, model.offset_ = program.cost, program.constant
@@ -34,7 +36,7 @@ class Highs:
         model.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
         model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
         model.a_matrix_.value_ = matrix.data
-        self.solver.passModel(model)
+        self._refused = self.solver.passModel(model) == highspy.HighsStatus.kError
         self.iterations = 0
 
     def set_options(self, **options: Any) -> None:
@@ -43,6 +45,8 @@ class Highs:
 
     def solve(self) -> str:
         """optimal, infeasible, unbounded, limit or unknown."""
+        if self._refused:
+            return "unknown"
         if not self.solver.getNumCol():  # HiGHS would call that empty, whatever the limits.
             model = self.solver.getLp()
             met = max([0.0, *model.row_lower_]) <= 1e-9 and min([0.0, *model.row_upper_]) >= -1e-9

@@ -64,7 +64,10 @@ class Checker:
 
     def primal_error(self, x: Floats) -> float:
         program = self.program
-        rows = program.limits.excess(program.matrix @ x) / self.row_sizes(x)
+        levels = program.matrix @ x
+        # Huge terms that cancel must not hide a violation.
+        sizes = self._row_unit + abs(levels) + _ROUNDING * (self._sizes @ abs(x))
+        rows = program.limits.excess(levels) / sizes
         columns = program.bounds.excess(x) / self.column_sizes(x)
         return float(np.max([rows.max(initial=0.0), columns.max(initial=0.0)]))
 
@@ -96,9 +99,9 @@ class Checker:
         program = self.program
         reduced, sizes = self.reduced_costs(y)
         ends = program.bounds.pressed(reduced)
-        relative = abs(reduced) / sizes
+        relative = abs(reduced) / (self._cost_unit + abs(program.cost) + _ROUNDING * sizes)
         # A bound of 1e15 is no bound to a reduced cost that is only rounding.
-        loose = np.isinf(ends) | ((relative < 1e-12) & (abs(ends - x) > abs(x)))
+        loose = np.isinf(ends) | ((abs(reduced) < 1e-12 * sizes) & (abs(ends - x) > abs(x)))
         gap = abs(reduced) @ abs(x - np.where(loose, 0.0, ends))
         gap += abs(y) @ abs(program.matrix @ x - np.where(y == 0, 0.0, program.limits.pressed(y)))
         return Errors(

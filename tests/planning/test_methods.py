@@ -157,6 +157,13 @@ def test_the_check_finds_each_kind_of_error():
     assert failing([0.0, 0.0], 0.0) == ["primal"]
     assert failing([0.0, 2.0], 3.0) == ["dual"]
     assert failing([1.0, 1.0], 1.0) == ["gap"]
+    cancelling = Program(np.zeros(2), sparse.csr_array([[1.0, -1.0]]), limits, bounds)
+    assert Checker(cancelling).primal_error(np.array([1e10, 1e10])) > 1e-8
+
+
+def test_entries_that_highs_would_refuse(write):
+    write("a.lp", "max\n x + y\nst\n x + 1e16 y <= 1e18\n x <= 3\nend")
+    assert macrotool.plan("a.lp").objective == pytest.approx(103)
 
 
 @pytest.mark.parametrize("method", ["barrier", "frisch"])

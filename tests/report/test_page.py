@@ -165,7 +165,7 @@ def test_with_no_baseline_changes_are_from_the_period_before(model):
     loaded = model("exogenous x; y = y(-2) + x;", y=[1, 2, 4, 9, 9], x=[0, 0, 3, 5, 6])
     assert terms(loaded.simulate(start=2003, static=True), "y") == {"x": [2, 1], "y(-2)": [1, 2]}
     held = terms(loaded.simulate(start=2003, fix="y @ 2003"), "y")
-    assert held["not from the equation (held, or a surprise)"] == [2, -2]
+    assert held["not from the equation: history, a held value or a surprise"] == [2, -2]
 
 
 def test_a_baseline_that_fails_is_said(model):

@@ -105,7 +105,10 @@ def test_a_value_in_a_branch_is_needed_only_if_it_is_taken(model, own):
 def test_a_parameter_without_a_value(model):
     assert message(
         InputError, model("parameter a, b = 2 * a, unused;\ny = b;", y=[1]).simulate
-    ) == ("no value for a\n  m.mdl:2  y = b\n  give parameter values with --params")
+    ) == (
+        "no value for a\n  m.mdl:2  y = b\n  give parameter values with --params;"
+        " macrotool estimate can find them"
+    )
 
 
 @pytest.mark.parametrize("x", [0, 1])

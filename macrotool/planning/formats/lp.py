@@ -107,6 +107,9 @@ class _Reader:
 
     def read(self) -> Named:
         draft = self.draft
+        if self.token.kind == "label" and self.token.text.lower().startswith(("max", "min")):
+            message = "this looks like lp_solve's LP format; write it in CPLEX's, or as MPS"
+            raise InputError(message, self.place(self.token))
         if self.expect("objective", "Minimize or Maximize").text.lower().startswith("max"):
             draft.sense = -1.0
         self.take("label")

@@ -54,7 +54,8 @@ class Form:
         self._rows = rows / self._norms[:, None]
         lower, upper = program.limits.joined(program.bounds).times(1 / self._norms)
         self._equal = np.flatnonzero(lower == upper)
-        self._origin = least_squares(self._rows[self._equal], lower[self._equal])
+        self._sides = lower[self._equal]
+        self._origin = least_squares(self._rows[self._equal], self._sides)
         below, above = (
             np.flatnonzero(np.isfinite(end) & (lower < upper)) for end in (lower, upper)
         )
@@ -79,4 +80,9 @@ class Form:
         x = self._origin + self._basis @ t
         held = zero & (self._owners >= self._height)
         x[self._owners[held] - self._height] = self._ends[held]
+        # Rounding in t is relative to the largest level, which is too coarse for the small ones.
+        tight = np.append(self._equal, self._owners[zero])
+        free = np.setdiff1d(np.arange(len(x)), self._owners[held] - self._height)
+        misses = np.append(self._sides, self._ends[zero]) - rows[tight] @ x
+        x[free] += least_squares(rows[tight][:, free], misses)
         return x, (prices / self._norms)[: self._height]

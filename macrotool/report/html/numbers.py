@@ -18,7 +18,7 @@ _MOST_TERMS = 24
 _MOST_FEATURED = 40
 _LABELS = {
     CARRIED: "carried over by the rest of the left side",
-    UNEXPLAINED: "not from the equation (held, or a surprise)",
+    UNEXPLAINED: "not from the equation: history, a held value or a surprise",
 }
 
 
