@@ -1,17 +1,18 @@
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from macrotool.api.locate import default_model, find_model, remember_model
-from macrotool.api.planning import NoPlanError, Plan, plan
 from macrotool.cli import console, options
 from macrotool.cli.progress import progress_display
 from macrotool.data.writer import file_bytes
-from macrotool.planning.findings import Entry
 from macrotool.report import planning as text
 from macrotool.simulation.settings import PLAN_METHODS
+
+if TYPE_CHECKING:
+    from macrotool.api.planning import Plan
 
 
 @click.command("plan")
@@ -59,6 +60,10 @@ def command(
       macrotool plan leontief.mdl --targets
       macrotool plan refinery.lp --method decompose --plot cycles.png
     """
+    # Here, so that help and completion need not load SciPy.
+    from macrotool.api.planning import NoPlanError, plan
+    from macrotool.planning.findings import Entry
+
     if cycles and settings["method"] != "decompose":
         raise click.UsageError("--cycles belongs to --method decompose")
     options.check_distinct(output, trajectories, cycles)
@@ -90,7 +95,7 @@ def command(
 
 
 def _files(
-    result: Plan, trajectories: Path | None, cycles: Path | None, plot: Path | None
+    result: "Plan", trajectories: Path | None, cycles: Path | None, plot: Path | None
 ) -> dict[Path, bytes]:
     files = {}
     if trajectories:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from macrotool import limits
 from macrotool.arrays import Floats
 from macrotool.errors import InputError, SolveError, counted
 from macrotool.estimation.criterion import Criterion
@@ -169,6 +170,11 @@ def fit(
     total = sum(part.count for part in parts)
     if total <= free:
         raise parts[0].too_few(counted(free, "free coefficient"))
+    if total * len(group.coefficients) > limits.CELLS:
+        message = (
+            f"observations times coefficients of {group.name} pass the limit of {limits.CELLS:,}"
+        )
+        raise InputError(message, group.relations[0].place)
     is_linear = len(group.linear) == len(group.coefficients)
     with np.errstate(all="ignore"):
         coefficients, factored = (

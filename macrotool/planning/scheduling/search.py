@@ -1,6 +1,7 @@
 """The quick search for a schedule. It is seeded, so that a rerun takes the same steps."""
 
 import time
+from itertools import cycle
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from macrotool.planning.scheduling.workshop import Workshop
 
 _NOISE_STARTS = 4093
 # A long memory finds a schedule that just fits. A short one suits an overload that has to stay.
-_MEMORIES = (0.999, 0.9, 0.99, 0.7, 0.9997, 0.95)
+_MEMORIES = (0.997, 0.99, 0.9, 0.999, 0.7, 0.997)
 _SWEEPS_AN_OPERATION = 60
-_CELLS_A_CALL = 5_000_000
+_CELLS_A_CALL, _CELLS_A_ROUND = 5_000_000, 400_000_000
+# With more possible starts, the time is better spent here than on the integer programme.
+_MANY_STARTS = 50_000
 
 
 def _state(shop: Workshop, starts: Ints, memory: float, seed: int) -> native.Search:
@@ -48,17 +51,19 @@ def _state(shop: Workshop, starts: Ints, memory: float, seed: int) -> native.Sea
 def search(shop: Workshop, goal: float, deadline: float) -> Ints:
     """The best starts found, stopping at a penalty of `goal` or at a `time.monotonic` deadline."""
     improve, best = routine(native.improve), shop.earliest
-    for seed, memory in enumerate(_MEMORIES):
+    starts = int((shop.latest - shop.earliest + 1).sum())
+    cells = starts + shop.capacity.size
+    for seed, memory in enumerate(cycle(_MEMORIES) if starts > _MANY_STARTS else _MEMORIES):
         state = _state(shop, best, memory, seed)
-        left = _SWEEPS_AN_OPERATION * len(best)
+        left = min(_SWEEPS_AN_OPERATION * len(best), 1 + _CELLS_A_ROUND // cells)
         while left > 0 and state.penalties[1] > goal / shop.least_cost + 1e-7:
-            sweeps = min(left, 1 + _CELLS_A_CALL // (state.cells + len(state.least)))
+            sweeps = min(left, 1 + _CELLS_A_CALL // cells)
             improve(state, sweeps)
             left -= sweeps
             if time.monotonic() > deadline:
                 return settled(shop, state.best)
         best = settled(shop, state.best)
-        if shop.penalty(best) <= goal + 1e-7 * shop.least_cost:
+        if shop.penalty(best) <= goal + 1e-7 * shop.least_cost or time.monotonic() > deadline:
             break
     return best
 
