@@ -52,7 +52,7 @@ class _Job:
         if regression.sample:
             frequency = self.scenario.table.start.frequency
             labels = re.split(r"\s*\bto\b\s*", regression.sample.removeprefix("from "))
-            with at_place(regression.excerpt.place()):
+            with at_place(regression.place("sample")):
                 if len(labels) == 2 or regression.sample.startswith("from "):
                     ends = [
                         self.scenario.period(label or None, "sample") for label in [*labels, ""][:2]
@@ -110,7 +110,7 @@ class _Job:
                 if not (known and np.isfinite(values[p])):
                     raise InputError(
                         f"the starting value of {self.spec.names([p])} must be a number",
-                        regression.excerpt.place(),
+                        regression.place("coefficients"),
                     )
         return np.array([initial.get(p, value) for p, value in values.items()], dtype=float)
 

@@ -45,7 +45,7 @@ class Criterion:
         self.set(np.zeros(len(leaves)))
         for row, (node, regression) in zip(table, stated, strict=True):
             foreign = spec.free.intersection(spec.parameters_in([node])) - {*group.coefficients}
-            place = regression.excerpt.place()
+            place = regression.place("restrict")
             if foreign or spec.has_series(node) or first_nonlinear(graph, node, leaves) is not None:
                 message = (
                     "a restriction must be linear in the estimated coefficients, and use no series"

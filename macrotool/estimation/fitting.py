@@ -65,6 +65,12 @@ def _unidentified(criterion: Criterion, point: Floats, factored: Factored) -> In
             f"{spec.names([p])} multiplies {'the constant' if regressor == '1' else regressor}"
         )
     if len(group.linear) < len(group.coefficients):
+        if len(involved) == 1:
+            return InputError(
+                f"a small change in {spec.names(involved)} has no effect on {group.name},"
+                " so it cannot be estimated",
+                place,
+            )
         return InputError(
             "the data cannot tell apart the collinear effects of"
             f" {spec.names(involved)} on {group.name}",

@@ -26,6 +26,7 @@ class Clause(NamedTuple):
 
 
 class EstimateBlock(NamedTuple):
+    span: Span
     variable: syntax.Name
     clauses: list[Clause]
 
@@ -72,7 +73,7 @@ def _add(source: Source, block: syntax.Estimate, clause: Clause) -> bool:
 
 
 def interpret(source: Source, written: EstimateBlock) -> syntax.Estimate:
-    block, seen = syntax.Estimate(written.variable), set()
+    block, seen = syntax.Estimate(written.variable, span=written.span), set()
     for clause in written.clauses:
         keyword = clause.keyword
         if keyword.text not in _EXAMPLES:

@@ -137,7 +137,7 @@ class Estimates:
         self.regressions.append(
             Regression(
                 variable,
-                self._source.excerpt(*span),
+                self._source.excerpt(*(block.span or span)),
                 right,
                 [graph.args[node][0] for node in coefficients],
                 [starts.get(node) for node in coefficients],

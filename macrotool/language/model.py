@@ -1,5 +1,6 @@
 """A model with its sets expanded and its names resolved."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -56,6 +57,11 @@ class Regression(NamedTuple):
     instruments: Sequence[int] = ()
     restrictions: Sequence[int] = ()
     """Nodes that must be zero."""
+
+    def place(self, keyword: str) -> Place:
+        """Of the first clause with that keyword, else of the block."""
+        found = re.search(rf"(?m)(?:^|[{{;])\s*({keyword})\b", self.excerpt.text)
+        return self.excerpt.place(*found.span(1)) if found else self.excerpt.place()
 
 
 class Model(NamedTuple):

@@ -74,7 +74,7 @@ class _Rules(ExpressionRules):
         return syntax.Equation((keyword.start_pos, semicolon.start_pos), label, left, right, True)
 
     def estimate(self, parts: list[Any]) -> EstimateBlock:
-        return EstimateBlock(parts[1], parts[2:])
+        return EstimateBlock((parts[0].start_pos, parts[-1].span[1]), parts[1], parts[2:])
 
     def sample(self, parts: list[Token]) -> Clause:
         return Clause(_label(parts[0]), [], (span_of(parts[0])[1], span_of(parts[-1])[0]))

@@ -137,6 +137,8 @@ def _hint(source: Source, token: Token, expected: set[str]) -> str:
         return "; a power is written with ^"
     if token.type == "COMPARE" and "SIGN" in expected and "NUMBER" not in expected:
         return "; comparisons do not chain, so join two of them with `and`"
+    if token == "}" and "SEMICOLON" in expected:
+        return "; expected ;"
     if "NUMBER" in expected:
         return "; expected a number, a name or ("
     if token.type in ("NAME", "NUMBER") and "TIMES" in expected:

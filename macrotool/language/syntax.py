@@ -118,6 +118,7 @@ class Estimate:
     restrictions: list[tuple[Expression, Expression]] = field(default_factory=list)
     distributed_lags: list[DistributedLag] = field(default_factory=list)
     error_order: int = 0
+    span: Span | None = None
 
 
 @dataclass(slots=True)

@@ -6,7 +6,8 @@ states, 0 and 1,
     L(v1, o1) - L(v0, o1) = sum of the terms' changes - (L(v0, o1) - L(v0, o0)).
 
 Dividing by the slope of that first difference in v makes the parts add up to v1 - v0 exactly, also
-for a left side such as dlog(v).
+for a left side such as dlog(v). Where L(v0, o1) is zero, as for dlog(v) from one period to the next,
+the terms themselves add up to the change, and are used in place of their changes.
 """
 
 from collections.abc import Iterator
@@ -63,10 +64,14 @@ def _terms(graph: Graph, root: int, sign: int) -> Iterator[tuple[int, int]]:
 
 
 class Accounts:
-    def __init__(self, compiled: CompiledModel, now: LeafValue, before: LeafValue) -> None:
+    def __init__(
+        self, compiled: CompiledModel, now: LeafValue, before: LeafValue, *, over_time: bool
+    ) -> None:
+        """`over_time` says that `before` is the period before."""
         self.graph = compiled.forms.graph.copy()
         self._residuals = compiled.forms.residuals
         self._now, self._before = now, before
+        self._over_time = over_time
 
     def _sides(self, variable: int, own: int) -> tuple[int, list[tuple[int, int]]]:
         """The terms that hold the variable, on the left if any do; and the others, on the right."""
@@ -106,6 +111,12 @@ class Accounts:
         between = evaluate(graph, [left], unmoved)[left]
         with np.errstate(all="ignore"):
             change = now[own] - before[own]
+            known = np.asarray(between)[np.isfinite(between)]
+            is_difference = (
+                len(graph.leaves([left], "series")) > 1 and len(known) and not known.any()
+            )
+            if self._over_time and is_difference:
+                before = dict.fromkeys(before, 0.0)
             moved = abs(change) > 1e-7 * abs(now[own])
             slope = np.where(moved, (now[left] - between) / change, now[tangent])
             parts = [

@@ -173,3 +173,8 @@ def test_a_baseline_that_fails_is_said(model):
     assert (
         "the run without shocks fails, so there is no baseline: cannot take the log of -1" in html
     )
+
+
+def test_the_terms_of_a_difference_are_its_change_over_time(model):
+    loaded = model("exogenous x; diff(y) = 2 * x + 3;", y=[10], x=[None, 1, 4])
+    assert terms(loaded.simulate(), "y") == {"2 * x": [2, 8], "3": [3, 3]}

@@ -70,7 +70,7 @@ def _accounts(run: Run) -> Accounts:
         if run.baseline
         else _leaves(_with_history(run.frame), 1, run.static)
     )
-    return Accounts(run.frame.compiled, now, before)
+    return Accounts(run.frame.compiled, now, before, over_time=run.baseline is None)
 
 
 def _terms(run: Run, accounts: Accounts, variable: int) -> list[dict[str, Any]]:
