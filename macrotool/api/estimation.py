@@ -15,7 +15,7 @@ from macrotool.api.results import Notes
 from macrotool.api.scenario import EstimateOptions, Scenario, ScenarioOptions, check_keys
 from macrotool.api.tables import TableSource, as_list
 from macrotool.arrays import Floats
-from macrotool.data.periods import Period, parse_range
+from macrotool.data.periods import Period, parse_period, parse_range
 from macrotool.errors import InputError, at_place, listing
 from macrotool.estimation.criterion import Criterion
 from macrotool.estimation.fitting import fit
@@ -26,6 +26,18 @@ from macrotool.simulation.formulas import find_variable, name_list, reach
 from macrotool.simulation.settings import ESTIMATE_METHODS, checked_settings
 
 _MOST_NOTICES = 12
+
+
+def _sample_ends(text: str, frequency: int) -> list[Period | None]:
+    """`P to Q`, `from P`, `to Q`, or a range as the options have it."""
+    labels = re.split(r"\s*\bto\b\s*", text.removeprefix("from "))
+    if len(labels) == 2 or text.startswith("from ") or not text:
+        return [
+            parse_period(label, frequency, "sample") if label else None
+            for label in [*labels, ""][:2]
+        ]
+    extremes = Period(frequency, -(2**40)), Period(frequency, 2**40)
+    return [None if end in extremes else end for end in parse_range(text, *extremes, "sample")]
 
 
 class _Job:
@@ -48,21 +60,8 @@ class _Job:
 
     def _sample(self, relation: Relation) -> tuple[Period | None, Period | None]:
         options, regression = self.scenario.options, relation.regression
-        ends: list[Period | None] = [None, None]
-        if regression.sample:
-            frequency = self.scenario.table.start.frequency
-            labels = re.split(r"\s*\bto\b\s*", regression.sample.removeprefix("from "))
-            with at_place(regression.place("sample")):
-                if len(labels) == 2 or regression.sample.startswith("from "):
-                    ends = [
-                        self.scenario.period(label or None, "sample") for label in [*labels, ""][:2]
-                    ]
-                else:
-                    extremes = Period(frequency, -(2**40)), Period(frequency, 2**40)
-                    ends = [
-                        None if p in extremes else p
-                        for p in parse_range(regression.sample, *extremes, "sample")
-                    ]
+        with at_place(regression.place("sample")):
+            ends = _sample_ends(regression.sample, self.scenario.table.start.frequency)
         first = self.scenario.period(options.get("start"), "--from") or ends[0]
         last = self.scenario.period(options.get("end"), "--to") or ends[1]
         if first and last and first > last:

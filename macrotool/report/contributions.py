@@ -6,12 +6,12 @@ states, 0 and 1,
     L(v1, o1) - L(v0, o1) = sum of the terms' changes - (L(v0, o1) - L(v0, o0)).
 
 Dividing by the slope of that first difference in v makes the parts add up to v1 - v0 exactly, also
-for a left side such as dlog(v). Where L(v0, o1) is zero, as for dlog(v) from one period to the next,
-the terms themselves add up to the change, and are used in place of their changes.
+for a left side such as dlog(v). Where L(v0, o1) is zero, as for dlog(v) from one period to the
+next, the terms themselves add up to the change, and are used in place of their changes.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -73,14 +73,32 @@ class Accounts:
         self._now, self._before = now, before
         self._over_time = over_time
 
-    def _sides(self, variable: int, own: int) -> tuple[int, list[tuple[int, int]]]:
+    def _unmoved(self, left: int, variable: int) -> Any:
+        """L(v0, o1)."""
+
+        def leaf(op: str, args: tuple[int, ...]) -> Floats | float:
+            is_own = (op, args) == ("series", (variable, 0))
+            return (self._before if is_own else self._now)(op, args)
+
+        return evaluate(self.graph, [left], leaf)[left]
+
+    def _is_difference(self, variable: int) -> bool:
+        left = self.graph.args[self._residuals[variable]][0]
+        if {(variable, 0), (variable, -1)} != {
+            self.graph.args[n] for n in self.graph.leaves([left], "series")
+        }:
+            return False
+        unmoved = self._unmoved(left, variable)
+        return not unmoved[np.isfinite(unmoved)].any()
+
+    def _sides(self, variable: int, own: int, *, whole: bool) -> tuple[int, list[tuple[int, int]]]:
         """The terms that hold the variable, on the left if any do; and the others, on the right."""
         graph = self.graph
         left, right = graph.args[self._residuals[variable]]
         if own not in graph.cone([left]):
             left, right = right, left
         kept, terms = graph.number(0), list(_terms(graph, right, 1))
-        for node, sign in _terms(graph, left, 1):
+        for node, sign in [(left, 1)] if whole else _terms(graph, left, 1):
             if own in graph.cone([node]):
                 kept = graph.add(kept, node if sign > 0 else graph.negate(node))
             else:
@@ -91,43 +109,28 @@ class Accounts:
             for part, inner in _multiplied_out(graph, node)
         ]
 
+    @np.errstate(all="ignore")
     def of(self, variable: int) -> list[Contribution]:
-        """Terms that did not change are left out."""
+        """Terms that add nothing are left out."""
         graph = self.graph
         own = graph.node("series", variable, 0)
-        left, terms = self._sides(variable, own)
+        in_full = self._over_time and self._is_difference(variable)
+        left, terms = self._sides(variable, own, whole=in_full)
         tangent = gradient(graph, left, {own}).get(own, graph.number(0))
         roots = [left, *(node for node, _ in terms)]
-        now, before = (
-            evaluate(graph, [*roots, tangent], self._now),
-            evaluate(graph, roots, self._before),
-        )
-
-        def unmoved(op: str, args: tuple[int, ...]) -> Floats | float:
-            return (self._before if (op, args) == ("series", (variable, 0)) else self._now)(
-                op, args
-            )
-
-        between = evaluate(graph, [left], unmoved)[left]
-        with np.errstate(all="ignore"):
-            change = now[own] - before[own]
-            known = np.asarray(between)[np.isfinite(between)]
-            is_difference = (
-                len(graph.leaves([left], "series")) > 1 and len(known) and not known.any()
-            )
-            if self._over_time and is_difference:
-                before = dict.fromkeys(before, 0.0)
-            moved = abs(change) > 1e-7 * abs(now[own])
-            slope = np.where(moved, (now[left] - between) / change, now[tangent])
-            parts = [
-                Contribution(n, sign, sign * (now[n] - before[n]) / slope) for n, sign in terms
-            ]
-            parts.append(Contribution(CARRIED, 1, (before[left] - between) / slope))
-            parts = [
-                p._replace(values=np.where(np.isfinite(p.values), p.values, np.nan)) for p in parts
-            ]
-            rest = change - np.nansum([part.values for part in parts], axis=0)
-            sizes = np.nansum([abs(now[node] / slope) for node in roots], axis=0) + abs(now[own])
-            rounding = 1e-8 * np.where(np.isfinite(sizes), sizes, 0.0)
-            parts.append(Contribution(UNEXPLAINED, 1, np.where(abs(rest) <= rounding, 0.0, rest)))
-            return [part for part in parts if (abs(part.values) > 1e-4 * rounding).any()]
+        now = evaluate(graph, [*roots, tangent], self._now)
+        before = dict.fromkeys(roots, 0.0) if in_full else evaluate(graph, roots, self._before)
+        between = self._unmoved(left, variable)
+        change = now[own] - self._before("series", (variable, 0))
+        moved = abs(change) > 1e-7 * abs(now[own])
+        slope = np.where(moved, (now[left] - between) / change, now[tangent])
+        changes = [(node, sign, sign * (now[node] - before[node])) for node, sign in terms]
+        parts = [
+            Contribution(node, sign, np.where(np.isfinite(amount / slope), amount / slope, np.nan))
+            for node, sign, amount in [*changes, (CARRIED, 1, before[left] - between)]
+        ]
+        rest = change - np.nansum([part.values for part in parts], axis=0)
+        sizes = np.nansum([abs(now[node] / slope) for node in roots], axis=0) + abs(now[own])
+        rounding = 1e-8 * np.where(np.isfinite(sizes), sizes, 0.0)
+        parts.append(Contribution(UNEXPLAINED, 1, np.where(abs(rest) <= rounding, 0.0, rest)))
+        return [part for part in parts if (abs(part.values) > 1e-4 * rounding).any()]

@@ -67,7 +67,7 @@ class _Proposals:
 
     def add(self, position: int, x: Floats, *, is_point: bool = True) -> bool:
         """Whether it is new."""
-        key = position, is_point, hash(x.astype(np.float64).round(11).tobytes())
+        key = position, is_point, hash(x.round(11).tobytes())
         if key in self._seen:
             return False
         self._seen.add(key)
