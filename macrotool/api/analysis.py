@@ -1,6 +1,6 @@
 """`analyze`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack, cast
 
@@ -12,6 +12,7 @@ from macrotool.structure.ordering import Block, Ordering, order_equations
 
 if TYPE_CHECKING:
     from macrotool.api.scenario import DataOptions, ScenarioOptions
+    from macrotool.report.html.record import Source
     from macrotool.simulation.stability import Stability
 
 
@@ -22,6 +23,12 @@ class SimultaneousBlock(NamedTuple):
     level: int
     minimal: bool
     """Whether it is proven that no smaller feedback set exists."""
+
+
+class _Inputs(NamedTuple):
+    sources: "Sequence[Source]"
+    parameters: Mapping[int, float]
+    notes: Sequence[str]
 
 
 class Analysis(Immutable):
@@ -47,23 +54,31 @@ class Analysis(Immutable):
     _ordering: Ordering
     _model: Model
     _settings: Mapping[str, Any]
+    _inputs: _Inputs | None
+    """What the check of stability read. A pipe could not be read again for the report."""
 
     def to_html(self) -> str:
         """The page that --report writes."""
         from macrotool.api.provenance import provenance
-        from macrotool.api.scenario import read_options
-        from macrotool.api.tables import Reader, as_list
         from macrotool.report.html.page import page
         from macrotool.report.structure import stability_lines
         from macrotool.simulation.frame import parameter_values
 
-        compiled, notes, values = self._compiled, Notes(), {}
+        compiled, inputs = self._compiled, self._inputs or self._read_parameters()
+        said = [*inputs.notes, *map(str.strip, stability_lines(self))]
+        told = provenance("analyze", self._model, inputs.sources, self._settings, said)
+        values = parameter_values(compiled.model, inputs.parameters)
+        return page(compiled, self._ordering, told, values)
+
+    def _read_parameters(self) -> _Inputs:
+        from macrotool.api.scenario import read_options
+        from macrotool.api.tables import Reader, as_list
+
+        notes, values = Notes(), {}
         reader = Reader(self._model.path, read_options(self._settings), notes)
         for source in as_list(self._settings.get("params")):
             values.update(reader.parameters(source, self._model.parameters))
-        said = [*compiled.model.notes, *notes.all(), *map(str.strip, stability_lines(self))]
-        told = provenance("analyze", self._model, reader.sources, self._settings, said)
-        return page(compiled, self._ordering, told, parameter_values(compiled.model, values))
+        return _Inputs(reader.sources, values, [*self._compiled.model.notes, *notes.all()])
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -125,10 +140,14 @@ def analyze(
     loaded = as_model(model)
     compiled = loaded._compiled
     verdict: Stability | str = ""
+    inputs = None
     if stability or compiled.looks_forward:
+        from macrotool.api.scenario import Scenario
         from macrotool.api.steady import check_stability
 
-        verdict = check_stability(loaded, data, cast("ScenarioOptions", options), insist=stability)
+        scenario = Scenario(loaded, data, cast("ScenarioOptions", options), data_optional=True)
+        verdict = check_stability(scenario, insist=stability)
+        inputs = _Inputs(scenario.reader.sources, scenario.parameters, scenario.notes.all())
     uses = compiled.uses
     reach: tuple[dict[str, int], dict[str, int]] = ({}, {})
     for variable, offset in sorted(
@@ -172,6 +191,7 @@ def analyze(
         _compiled=compiled,
         _ordering=ordering,
         _model=loaded,
+        _inputs=inputs,
         _settings={
             "feedback": feedback,
             "stability": stability,

@@ -86,11 +86,8 @@ def steady(
     )
 
 
-def check_stability(
-    model: ModelSource, data: TableSource, options: ScenarioOptions, *, insist: bool
-) -> Stability | str:
+def check_stability(scenario: Scenario, *, insist: bool) -> Stability | str:
     """The verdict, or the reason that there is none. Only with `insist` may it take long."""
-    scenario = Scenario(model, data, options, data_optional=True)
     frame = _final_frame(scenario)
     if not insist and pencil_size(frame) > _LARGEST_UNASKED:
         return "not checked, as the model is large; --stability checks it"

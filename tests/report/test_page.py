@@ -1,3 +1,4 @@
+import hashlib
 import json
 import math
 import re
@@ -135,6 +136,23 @@ def test_users_text_stays_text(cli, write, opened, command):
     assert page.title().startswith(HOSTILE)
     page.locator("article p a").first.click()
     assert page.inner_text("article:target h3 a") == '"#%20'
+
+
+@pytest.mark.parametrize("timing", ["-1", "+1"])
+def test_an_analysis_records_parameters_from_a_pipe(cli, write, tmp_path, timing):
+    write("m.mdl", f"parameter a = 0.5; y = a * y({timing}) + 1;")
+    given = "name,value\na,0.4321\n"
+    assert cli("analyze", "m.mdl", "--params", "-", "--report", "r.html", stdin=given).code == 0
+    html = (tmp_path / "r.html").read_text()
+    assert "0.4321" in html
+    assert hashlib.sha256(given.encode()).hexdigest() in html
+
+
+def test_an_analysis_records_the_data_behind_its_verdict(model, tmp_path):
+    analysis = model("exogenous x; y = 0.5 * y(+1) + x;", x=[1, 1]).analyze()
+    digest = hashlib.sha256((tmp_path / "m.csv").read_bytes()).hexdigest()
+    (tmp_path / "m.csv").unlink()
+    assert digest in analysis.to_html()
 
 
 def test_contributions_against_the_baseline(model):
