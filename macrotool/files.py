@@ -33,13 +33,13 @@ def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
             with open(path, "rb") as file:
                 size = os.fstat(file.fileno()).st_size
                 if size > limit:
-                    raise _too_large(name, limit)
+                    raise too_large(name, limit)
                 # Pipes and devices report no size.
                 content = file.read() if size else file.read(limit + 1)
     except OSError as error:
         raise InputError(f"cannot read {name}: {_reason(error)}") from None
     if len(content) > limit:
-        raise _too_large(name, limit)
+        raise too_large(name, limit)
     return content
 
 
@@ -48,7 +48,7 @@ def read_if_there(path: Path, limit: int) -> bytes | None:
     return read_bytes(path, limit) if os.path.isfile(path) else None
 
 
-def _too_large(name: str, limit: int) -> InputError:
+def too_large(name: str, limit: int) -> InputError:
     return InputError(f"{name} is larger than the limit of {limit // 2**20} MB")
 
 

@@ -86,7 +86,10 @@ def load(path: str | os.PathLike[str], *, notify: Notify | None = None) -> Model
     A name not found as given is looked for in `./models`, then among the bundled models.
     """
     found = find_model(path, notify or (lambda _: None))
-    written = read_bytes(found, limits.MODEL_BYTES)
+    return from_content(found, read_bytes(found, limits.MODEL_BYTES))
+
+
+def from_content(found: Path, written: bytes) -> Model:
     try:
         content = compiled_bytes(found, written)
     except InputError as error:

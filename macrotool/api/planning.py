@@ -130,18 +130,19 @@ def _source(
     notes: Notes,
     options: "ScenarioOptions",
 ) -> programs.Source:
-    if not isinstance(source, Model):
-        source = programs.locate(source, notes)
-        if found := programs.read_file(source, notes, relax=relax):
-            given = {"targets": targets, "data": data, **options, "notify": None}
-            if extra := [
-                key
-                for key, value in given.items()
-                if value is not None and value not in ((), [], False)
-            ]:
-                raise InputError(f"{source.name} is not a model, so it takes no {listing(extra)}")
-            return found
-    return programs.read_model(source, targets, data, {**options, "notify": notes})
+    found = (
+        source
+        if isinstance(source, Model)
+        else programs.read_file(programs.locate(source, notes), notes, relax=relax)
+    )
+    if isinstance(found, Model):
+        return programs.read_model(found, targets, data, {**options, "notify": notes})
+    given = {"targets": targets, "data": data, **options, "notify": None}
+    if extra := [
+        key for key, value in given.items() if value is not None and value not in ((), [], False)
+    ]:
+        raise InputError(f"{found.path.name} is not a model, so it takes no {listing(extra)}")
+    return found
 
 
 def plan(

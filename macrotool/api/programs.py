@@ -12,11 +12,13 @@ import numpy as np
 
 from macrotool import limits
 from macrotool.api.locate import announce, describe, find_companion, find_file
+from macrotool.api.model import Model, ModelSource, from_content, load
 from macrotool.api.results import Notes
+from macrotool.compiler import artifact
 from macrotool.data.periods import explicit_period
 from macrotool.data.table import Table, overlay
 from macrotool.errors import InputError, at_place, listing, suggestion
-from macrotool.files import decode, display_name, read_bytes
+from macrotool.files import decode, display_name, read_bytes, too_large
 from macrotool.planning.decomposition.layout import CENTRE, Blocks, blocks_from_columns, set_members
 from macrotool.planning.formats.dec import read_dec
 from macrotool.planning.formats.lp import looks_like_lp, read_lp
@@ -24,7 +26,6 @@ from macrotool.planning.formats.mps import read_mps
 from macrotool.planning.program import Named
 
 if TYPE_CHECKING:
-    from macrotool.api.model import ModelSource
     from macrotool.api.scenario import Scenario, ScenarioOptions
     from macrotool.data.periods import Period
     from macrotool.planning.from_model import Stacked
@@ -55,18 +56,30 @@ def locate(source: str | os.PathLike[str], notes: Notes) -> Path:
     return find_file(source, "problem", (".mdl", ".lp", ".mps"), notes)
 
 
-def read_file(path: Path, notes: Notes, *, relax: bool) -> Source | None:
-    """An MPS or LP file; None if it is neither, and so may be a model."""
+def _linear_file(content: bytes, path: Path, notes: Notes, *, relax: bool) -> Named | None:
     name, suffixes = display_name(describe(path)), [suffix.lower() for suffix in path.suffixes]
-    if path.suffix.lower() in _MODEL_SUFFIXES:
-        return None
-    text = decode(_unpacked(read_bytes(path, limits.PLAN_BYTES), name), name, notes)
-    is_mps = re.search(r"(?im)^ ?ROWS\s*\n(\*.*\n|\s*\n)*\s*[NLGE]\s", text[:100_000])
+    text = decode(_unpacked(content, name), name, notes)
+    head = text[:100_000]
+    is_mps = re.search(r"(?im)^ ?ROWS\s*\n(\*.*\n|\s*\n)*\s*[NLGE]\s", head)
     if not is_mps and (looks_like_lp(text) or ".lp" in suffixes):
-        return Source(read_lp(text, name, relax=relax), path)
-    if is_mps or ".mps" in suffixes or str(path) == "-":
-        return Source(read_mps(text, name, relax=relax), path)
+        return read_lp(text, name, relax=relax)
+    # A damaged file with no name to go by still deserves its own format's error.
+    if is_mps or ".mps" in suffixes or re.search(r"(?m)^(COLUMNS|ENDATA)\s*$", head):
+        return read_mps(text, name, relax=relax)
     return None
+
+
+def read_file(path: Path, notes: Notes, *, relax: bool) -> Source | Model:
+    """An MPS or LP file, or else a model. It may be a pipe, so it is read only once."""
+    if path.suffix.lower() in _MODEL_SUFFIXES:
+        return load(path)
+    content = read_bytes(path, limits.PLAN_BYTES)
+    is_compiled = content.startswith(artifact.MARK)
+    if not is_compiled and (named := _linear_file(content, path, notes, relax=relax)):
+        return Source(named, path)
+    if len(content) > limits.MODEL_BYTES:
+        raise too_large(display_name(path), limits.MODEL_BYTES)
+    return from_content(path, content)
 
 
 def _range(scenario: "Scenario", formulation: "Formulation") -> "tuple[Period, Period]":
@@ -98,7 +111,7 @@ def _range(scenario: "Scenario", formulation: "Formulation") -> "tuple[Period, P
     return start, end
 
 
-def read_model(model: "ModelSource", targets: Any, data: Any, options: "ScenarioOptions") -> Source:
+def read_model(model: ModelSource, targets: Any, data: Any, options: "ScenarioOptions") -> Source:
     from macrotool.api.scenario import Scenario
     from macrotool.api.targets import read_targets
     from macrotool.planning.from_model import Stacked, check_linear_targets

@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 import macrotool
@@ -96,3 +98,14 @@ def test_a_nonlinear_model_is_pointed_to_optimize(model, term):
 def test_bad_targets(model, goal, expected):
     loaded = model("instrument u; exogenous d; y = u(-1) + d;", u=[1], d=[1, 1])
     assert message(macrotool.InputError, macrotool.plan, loaded, goal).split("\n")[0] == expected
+
+
+def test_a_model_from_a_pipe(cli, write):
+    write("t.toml", 'minimize = "-y"\n[instruments.u]\nmin = 0\nmax = 3')
+    arguments = ("plan", "-", "--targets", "t.toml", "--from", 2000, "--to", 2000, "--json")
+    assert json.loads(cli(*arguments, stdin="instrument u; y = 2 * u;").out)["objective"] == -6
+
+
+def test_a_damaged_mps_file_from_a_pipe_is_not_taken_for_a_model(cli):
+    run = cli("plan", "-", stdin="NAME X\nROWS\n Q cost\nCOLUMNS\nENDATA\n")
+    assert (run.code, "stdin:3" in run.err) == (2, True)
