@@ -72,12 +72,11 @@ class Analysis(Immutable):
 
     def _read_parameters(self) -> _Inputs:
         from macrotool.api.scenario import read_options
-        from macrotool.api.tables import Reader, as_list
+        from macrotool.api.tables import Reader
 
-        notes, values = Notes(), {}
+        notes = Notes()
         reader = Reader(self._model.path, read_options(self._settings), notes)
-        for source in as_list(self._settings.get("params")):
-            values.update(reader.parameters(source, self._model.parameters))
+        values = reader.parameters(self._settings.get("params"), self._model.parameters)
         return _Inputs(reader.sources, values, [*self._compiled.model.notes, *notes.all()])
 
     def summary(self) -> dict[str, Any]:

@@ -184,9 +184,7 @@ def estimate(
         raise InputError("there is no coefficient to estimate", None, advice)
     listed = read_instruments(scenario, spec.graph, texts, len(loaded._compiled.names))
     job = _Job(scenario, groups, spec, _instruments(spec, groups, method, listed, notes))
-    starts: dict[int, float] = {}
-    for source in as_list(initial):
-        starts |= scenario.reader.parameters(source, loaded.parameters)
+    starts = scenario.reader.parameters(initial, loaded.parameters)
     samples = [[job.observed(relation) for relation in group.relations] for group in groups]
     job.announce_samples()
     done = []

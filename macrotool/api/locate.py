@@ -8,7 +8,7 @@ from macrotool.data.grid import Notify
 from macrotool.errors import InputError, listing, suggestion
 from macrotool.resources import bundled
 
-_MODEL_SUFFIXES = (".mdl", ".mdlc", ".mod")
+MODEL_SUFFIXES = (".mdl", ".mdlc", ".mod")
 
 
 def bundled_examples() -> dict[str, Path]:
@@ -55,7 +55,7 @@ def find_file(
 
 
 def find_model(name: str | os.PathLike[str], notify: Notify) -> Path:
-    return find_file(name, "model", _MODEL_SUFFIXES, notify)
+    return find_file(name, "model", MODEL_SUFFIXES, notify)
 
 
 def find_companion(name: str | os.PathLike[str], model: Path, role: str, notify: Notify) -> Path:
@@ -72,7 +72,7 @@ def find_companion(name: str | os.PathLike[str], model: Path, role: str, notify:
 
 
 def _models_in(folder: Path) -> list[Path]:
-    found = [p for p in folder.iterdir() if p.suffix.lower() in _MODEL_SUFFIXES and p.is_file()]
+    found = [p for p in folder.iterdir() if p.suffix.lower() in MODEL_SUFFIXES and p.is_file()]
     # A model and its compiled form are one model, and the source is the one that is edited.
     return sorted(
         p

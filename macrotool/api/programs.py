@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from macrotool import limits
-from macrotool.api.locate import announce, describe, find_companion, find_file
+from macrotool.api.locate import MODEL_SUFFIXES, announce, describe, find_companion, find_file
 from macrotool.api.model import Model, ModelSource, from_content, load
 from macrotool.api.results import Notes
 from macrotool.compiler import artifact
@@ -30,8 +30,6 @@ if TYPE_CHECKING:
     from macrotool.data.periods import Period
     from macrotool.planning.from_model import Stacked
     from macrotool.policy.problem import Formulation
-
-_MODEL_SUFFIXES = (".mdl", ".mdlc", ".mod")
 
 
 class Source(NamedTuple):
@@ -71,7 +69,7 @@ def _linear_file(content: bytes, path: Path, notes: Notes, *, relax: bool) -> Na
 
 def read_file(path: Path, notes: Notes, *, relax: bool) -> Source | Model:
     """An MPS or LP file, or else a model. It may be a pipe, so it is read only once."""
-    if path.suffix.lower() in _MODEL_SUFFIXES:
+    if path.suffix.lower() in MODEL_SUFFIXES:
         return load(path)
     content = read_bytes(path, limits.PLAN_BYTES)
     is_compiled = content.startswith(artifact.MARK)

@@ -92,9 +92,7 @@ class Scenario:
             self.notes(note)
         self.reader = Reader(self.model.path, read_options(options), self.notes)
         self.table = self._read_data(as_list(data))
-        self.parameters: dict[int, float] = {}
-        for source in as_list(options.get("params")):
-            self.parameters |= self.reader.parameters(source, self.model.parameters)
+        self.parameters = self.reader.parameters(options.get("params"), self.model.parameters)
         if self.parameters and self.compiled.model.data is not None:
             self.notes(
                 "the initial and terminal values are still those of the file's own parameters"

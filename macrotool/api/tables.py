@@ -89,7 +89,14 @@ class Reader:
             raise InputError(f"{grid.file} has no desired paths")
         return table
 
-    def parameters(self, source: TableSource, names: Sequence[str]) -> dict[int, float]:
+    def parameters(self, sources: Any, names: Sequence[str]) -> dict[int, float]:
+        """From none, one or several sources, of which later ones override earlier ones."""
+        values: dict[int, float] = {}
+        for source in as_list(sources):
+            values |= self._parameters(source, names)
+        return values
+
+    def _parameters(self, source: TableSource, names: Sequence[str]) -> dict[int, float]:
         from macrotool.data.parameters import HEADERS, ParameterNames, read_parameters
 
         known = ParameterNames(names)
