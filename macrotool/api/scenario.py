@@ -10,6 +10,7 @@ from macrotool.api.model import ModelSource, as_model
 from macrotool.api.provenance import provenance
 from macrotool.api.results import Notes
 from macrotool.api.tables import Reader, TableSource, as_list
+from macrotool.arrays import Floats
 from macrotool.compiler.compiled import STEADY
 from macrotool.data.grid import ReadOptions
 from macrotool.data.periods import FREQUENCIES, Period, explicit_period, parse_period
@@ -91,15 +92,20 @@ class Scenario:
         for note in self.compiled.model.notes:
             self.notes(note)
         self.reader = Reader(self.model.path, read_options(options), self.notes)
+        self._add_columns = {
+            name: variable
+            for variable, endogenous in enumerate(self.model.endogenous)
+            if (name := f"add({endogenous})") not in self.compiled.positions
+        }
+        self._whole_addfactors: list[Table] = []
         self.table = self._read_data(as_list(data))
         self.parameters = self.reader.parameters(options.get("params"), self.model.parameters)
         if self.parameters and self.compiled.model.data is not None:
             self.notes(
                 "the initial and terminal values are still those of the file's own parameters"
             )
-        self.addfactors = [
-            self._read_addfactors(source) for source in as_list(options.get("addfactors"))
-        ]
+        tables = map(self._read_addfactors, as_list(options.get("addfactors")))
+        self.addfactors = [table for table in tables if table.names]
 
     def _read_data(self, sources: list[TableSource]) -> Table:
         own = self.compiled.model.data
@@ -111,11 +117,19 @@ class Scenario:
             announce("data", sources[0], self.notes)
         tables = [] if own is None else [own]
         for source in sources:
-            reading = self.reader.table(source, "data", [*self.compiled.names])
-            if tables:
+            reading = self.reader.table(source, "data", [*self.compiled.names, *self._add_columns])
+            if tables or any(name.startswith("add(") for name in reading.unused):
                 self._check_used(reading, "a variable of the model")
-            tables.append(reading.table)
+            tables.append(self._set_aside_add_columns(reading.table))
         return overlay(tables)
+
+    def _set_aside_add_columns(self, table: Table) -> Table:
+        """The table without its columns `add(VAR)`, which are kept for `baseline`."""
+        whole = [name for name in table.names if name in self._add_columns]
+        if not whole:
+            return table
+        self._whole_addfactors.append(table.only(whole))
+        return table.only([name for name in table.names if name not in self._add_columns])
 
     def _no_data(self, expected: str) -> Table:
         start = explicit_period(str(self.options.get("start")))
@@ -137,13 +151,14 @@ class Scenario:
             self.notes(f"{file}: ignoring {listing(unused, 6)}, not {wanted}{hint}")
 
     def _read_addfactors(self, source: TableSource) -> Table:
-        reading = self.reader.table(source, "addfactors", self.model.endogenous)
+        wanted = [*self.model.endogenous, *self._add_columns]
+        reading = self.reader.table(source, "addfactors", wanted)
         if not reading.table.names:
             raise InputError(
                 f"no column of {reading.table.file} is named after an endogenous variable"
             )
         self._check_used(reading, "an endogenous variable")
-        return reading.table
+        return self._set_aside_add_columns(reading.table)
 
     def period(self, label: object, context: str) -> Period | None:
         return None if label is None else parse_period(label, self.table.start.frequency, context)
@@ -228,9 +243,11 @@ class Scenario:
         if self.terminal != "data":
             self._open_end(frame)
         if self.options.get("track"):
-            from macrotool.simulation.tracking import track
+            from macrotool.simulation.tracking import track, track_history
 
+            self._set_whole_addfactors(frame)  # Equations may read those before the range.
             track(frame)
+            track_history(frame)
             if self.addfactors:
                 self.notes("the add-factors in the file are added to the tracking ones")
         if self.addfactors:
@@ -240,11 +257,24 @@ class Scenario:
             if np.isnan(given[frame.span]).all():
                 self.notes(f"{self.addfactors[0].file} has no add-factor in {start} to {end}")
             frame.addfactors += np.nan_to_num(given)
+        self._set_whole_addfactors(frame)
         if fixes := as_list(self.options.get("fix")):
             from macrotool.simulation.scenario import hold_variables
 
             hold_variables(frame, fixes, self.notes)
         return frame
+
+    def _set_whole_addfactors(self, frame: Frame) -> None:
+        if not self._whole_addfactors:
+            return
+        table = overlay(self._whole_addfactors)
+        given = table.window(frame.origin, len(frame.values), table.names)
+        if self.terminal != "data":
+            _keep_last_values(given, frame.end)
+        variables = [self._add_columns[name] for name in table.names]
+        frame.addfactors[:, variables] = np.where(
+            np.isnan(given), frame.addfactors[:, variables], given
+        )
 
     def _open_end(self, frame: Frame) -> None:
         """Where the data need give no terminal values, the inputs stay at their last ones."""
@@ -255,9 +285,7 @@ class Scenario:
                 f" not {self.terminal}"
             )
         frame.terminal = self.terminal
-        for row in range(frame.end, len(frame.values)):
-            inputs = frame.values[row, size:]
-            np.copyto(inputs, frame.values[row - 1, size:], where=np.isnan(inputs))
+        _keep_last_values(frame.values[:, size:], frame.end)
 
     def shocked(self, baseline: Frame, mode: Mode | None = "dynamic") -> Frame:
         """A copy with the shocks applied. With a `mode`, it is made ready to solve."""
@@ -277,6 +305,12 @@ class Scenario:
         return provenance(
             command, self.model, self.reader.sources, {**self.options, **settings}, self.notes.all()
         )
+
+
+def _keep_last_values(values: Floats, end: int) -> None:
+    """Fill what is missing from row `end` on with the value before it."""
+    for row in range(end, len(values)):
+        np.copyto(values[row], values[row - 1], where=np.isnan(values[row]))
 
 
 def make_ready(frame: Frame, mode: Mode, notify: Callable[[str], None]) -> None:

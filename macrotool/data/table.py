@@ -54,6 +54,9 @@ class Table(NamedTuple):
             result[first:last, shared] = source[:, [position[names[i]] for i in shared]]
         return result
 
+    def only(self, names: Sequence[str]) -> "Table":
+        return self._replace(names=names, values=self.window(self.start, len(self.values), names))
+
     def place(self, name: str, period: Period) -> Place | None:
         """Where the value of `name` in `period` is, or would be."""
         holding = [origin for origin in self.origins if name in origin.names] or self.origins

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from macrotool.arrays import Flags
 from macrotool.compiler.compiled import ADDFACTOR
 from macrotool.errors import InputError, MacrotoolError, SolveError
 from macrotool.simulation.frame import Frame
@@ -45,32 +46,66 @@ def _undefined(frame: Frame, row: int, variable: int) -> MacrotoolError:
 
 def _track_named(frame: Frame) -> None:
     """Equations that write `add(v)` may use it in any way, and in other periods too."""
-    compiled, arrays = frame.compiled, frame.arrays()
-    uses = compiled.input_uses
-    own = np.flatnonzero(
-        (uses.kind == ADDFACTOR) & (uses.variable == uses.equation) & (uses.offset == 0)
-    )
-    own = own[np.argsort(uses.equation[own])]
-    residuals, slopes = frame.kernels().residuals(), frame.kernels().input_jacobian()
-
-    def settle(row: int) -> int:
-        """The number of corrections that the row needed."""
-        for corrections in range(_ITERATIONS):
-            misses, sizes = residuals.rows(arrays, row, 1).reshape(2, -1)
-            slope = slopes.rows(arrays, row, 1)[0, own]
-            pending = ~(abs(misses) <= 1e-14 * sizes)
-            if not pending.any():
-                return corrections
-            stuck = pending & ~(np.isfinite(misses) & (abs(slope) > 0))
-            if not np.isfinite(misses).all() or (stuck == pending).all():
-                pending = stuck
-                break
-            moving = pending & ~stuck
-            frame.addfactors[row, moving] -= misses[moving] / slope[moving]
-        raise _undefined(frame, row, int(pending.argmax()))
-
+    fit = _Fit(frame)
     # Only an add-factor with a lead needs more than one pass.
     for _ in range(frame.count + 1):
-        if not sum(settle(row) for row in range(frame.first, frame.end)):
+        before = frame.addfactors.copy()
+        for row in range(frame.first, frame.end):
+            for variable in np.flatnonzero(fit.settle(row))[:1]:
+                raise _undefined(frame, row, int(variable))
+        if np.array_equal(before, frame.addfactors):
             return
     raise SolveError("the add-factors depend on each other across periods, and do not settle")
+
+
+class _Fit:
+    """Newton's method on each equation's own add-factor, in one period."""
+
+    def __init__(self, frame: Frame) -> None:
+        uses = frame.compiled.input_uses
+        own = np.flatnonzero(
+            (uses.kind == ADDFACTOR) & (uses.variable == uses.equation) & (uses.offset == 0)
+        )
+        self.own = own[np.argsort(uses.equation[own])]
+        self.frame = frame
+        self.residuals, self.slopes = frame.kernels().residuals(), frame.kernels().input_jacobian()
+
+    def settle(self, row: int) -> Flags:
+        """Gives the equations that could not be made to hold."""
+        arrays = self.frame.arrays()
+        for _ in range(_ITERATIONS):
+            misses, sizes = self.residuals.rows(arrays, row, 1).reshape(2, -1)
+            slope = self.slopes.rows(arrays, row, 1)[0, self.own]
+            pending: Flags = ~(abs(misses) <= 1e-14 * sizes)
+            moving = pending & np.isfinite(misses) & (abs(slope) > 0)
+            if not moving.any():
+                break
+            self.frame.addfactors[row, moving] -= misses[moving] / slope[moving]
+        return pending
+
+
+def track_history(frame: Frame) -> None:
+    """Set the add-factors before the range too, so that a first change counts from them.
+
+    Where the data do not reach back far enough, the next period's value stands in. One that an
+    equation reads with a lag is left as it is, since the tracking of the range rests on it.
+    """
+    compiled, uses = frame.compiled, frame.compiled.uses
+    longer = Frame(compiled, frame.table, frame.origin, frame.period(frame.end - 1))
+    longer.parameters = frame.parameters
+    shared = slice(longer.first, longer.first + frame.end + 1)
+    longer.values[shared] = frame.values[: frame.end + 1]
+    longer.addfactors[shared] = frame.addfactors[: frame.end + 1]
+    if (uses.kind == ADDFACTOR).any():
+        fit, rows = _Fit(longer), range(longer.first, longer.first + frame.first)
+        failed = np.array([fit.settle(row) for row in rows])
+        history = np.where(failed, np.nan, longer.addfactors[rows])
+    else:
+        longer.addfactors[:] = 0.0
+        residuals = longer.kernels().residuals().rows(longer.arrays(), longer.first, frame.first)
+        history = residuals[:, : compiled.size]
+    free = np.ones(compiled.size, dtype=bool)
+    free[uses.variable[(uses.kind == ADDFACTOR) & (uses.offset < 0)]] = False
+    for row in reversed(range(frame.first)):
+        known = np.where(np.isfinite(history[row]), history[row], frame.addfactors[row + 1])
+        frame.addfactors[row, free] = known[free]

@@ -199,3 +199,27 @@ def test_quarterly_shock_periods_with_colons(model, write):
         model("exogenous x; y = x;").simulate(data, shocks="x = 1 @ 2000:2:2000:3"),
         "period,y\n2000Q1,0\n2000Q2,1\n2000Q3,1\n2000Q4,0",
     )
+
+
+@pytest.mark.parametrize("option", ["data", "addfactors"])
+@pytest.mark.parametrize("track", [False, True])
+def test_an_add_column_sets_the_whole_addfactor_where_it_is_filled(loaded, write, option, track):
+    write("policy.csv", "period,add(c)\n2001,5\n2002,\n")
+    files = ["m.csv", "policy.csv"] if option == "data" else "policy.csv"
+    run = loaded.simulate(**{option: files}, track=track, start=2001, variables="add(c),y")
+    assert run["add(c)"].tolist() == ([5, 1, 1] if track else [5, 0, 0])
+    assert run["y"][0] == 0.5 * 2 + 5 + 1
+    assert not [note for note in run.notes if "policy.csv" in note]
+
+
+def test_an_add_column_for_no_equation_is_mentioned(model):
+    run = model("exogenous g; y = g;", g=[1], **{"add(g)": [1]}).simulate()
+    assert any("ignoring add(g)" in note for note in run.notes)
+
+
+@pytest.mark.parametrize("equation", ["y = 0.5 * y(-1)", "y = 0.5 * y(-1) + 2 * add(y) - add(y)"])
+@pytest.mark.parametrize(("start", "before"), [(2003, 4), (2001, 1)])
+def test_tracking_reaches_before_the_range(model, equation, start, before):
+    loaded = model(f"{equation}; z = z(-1);", y=[2, 2, 5, 5], z=[0] * 4)
+    shock = f"add(z) = lag(add(y), 1) @ {start}"
+    assert loaded.simulate(track=True, start=start, shocks=shock)["z"][0] == before
