@@ -17,8 +17,14 @@ _STEPWISE = frozenset({*COMPARISONS, "sign", "not", "and", "or", "known"})
 Gradient = dict[int, int]
 
 
-def gradient(graph: Graph, root: int, leaves: Collection[int]) -> Gradient:
-    """The derivative of `root` by each of `leaves` that it depends on."""
+def gradient(
+    graph: Graph, root: int, leaves: Collection[int], *, flat_roots: bool = False
+) -> Gradient:
+    """The derivative of `root` by each of `leaves` that it depends on.
+
+    With `flat_roots`, a root of exactly zero, as in 0^0.3, gets the slope 0 in place of infinity.
+    That suits a solver's steps, since such a term is most often switched off.
+    """
     active: set[int] = set()
     branches: dict[int, Gradient] = {}
     for node in graph.cone([root]):
@@ -29,17 +35,51 @@ def gradient(graph: Graph, root: int, leaves: Collection[int]) -> Gradient:
         elif op not in _STEPWISE and not active.isdisjoint(graph.args[node]):
             active.add(node)
             if op in _BRANCHING:
-                test, *sides = _as_choice(graph, node)
-                taken, other = (_sweep(graph, side, active, branches) for side in sides)
-                zero = graph.number(0)
-                branches[node] = {
-                    leaf: graph.choose(test, taken.get(leaf, zero), other.get(leaf, zero))
-                    for leaf in taken | other
-                }
+                test, *sides = as_choice(graph, node)
+            elif flat_roots and is_root(graph, node):
+                test, sides = _is_steep(graph, node), [graph.number(0), node]
+            else:
+                continue
+            taken, other = (_sweep(graph, side, active, branches) for side in sides)
+            zero = graph.number(0)
+            branches[node] = {
+                leaf: graph.choose(test, taken.get(leaf, zero), other.get(leaf, zero))
+                for leaf in taken | other
+            }
     return _sweep(graph, root, active, branches)
 
 
-def _as_choice(graph: Graph, node: int) -> tuple[int, ...]:
+def is_root(graph: Graph, node: int) -> bool:
+    """Whether it may have a value at zero but no finite first or second derivative."""
+    if graph.ops[node] != "^":
+        return graph.ops[node] == "sqrt"
+    exponent = graph.constant(graph.args[node][1])
+    return exponent is None or (0 < exponent < 2 and exponent != 1)
+
+
+def _is_steep(graph: Graph, root: int) -> int:
+    base, *exponent = graph.args[root]
+    at_zero = graph.node("==", base, graph.number(0))
+    if not exponent:
+        return at_zero
+    return graph.node("and", at_zero, graph.node("<", exponent[0], graph.number(1)))
+
+
+def _times_branches(graph: Graph, adjoint: int, slope: int) -> int:
+    """A branch with no slope keeps none, even where `adjoint` is infinite: sqrt(max(0, x))."""
+    zero, tests = graph.number(0), []
+    while graph.ops[slope] == "if" and zero in graph.args[slope][1:]:
+        test, taken, other = graph.args[slope]
+        tests.append((test, other == zero))
+        slope = taken if other == zero else other
+    product = graph.multiply(adjoint, slope)
+    for test, when_true in reversed(tests):
+        product = graph.choose(test, *((product, zero) if when_true else (zero, product)))
+    return product
+
+
+def as_choice(graph: Graph, node: int) -> tuple[int, ...]:
+    """An `if`, `min` or `max` as its test, its value where that is true, and its other value."""
     if graph.ops[node] == "if":
         return graph.args[node]
     a, b = graph.args[node]
@@ -62,7 +102,9 @@ def _sweep(graph: Graph, root: int, active: set[int], branches: dict[int, Gradie
             result[node] = adjoint
             continue
         if node in branches:
-            shares = [(leaf, graph.multiply(adjoint, d)) for leaf, d in branches[node].items()]
+            shares = [
+                (leaf, _times_branches(graph, adjoint, d)) for leaf, d in branches[node].items()
+            ]
         else:
             shares = [
                 (operand, _chain(graph, node, position, adjoint))

@@ -6,7 +6,7 @@ So a failure cannot vanish inside a test, a `max` or a reciprocal.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -39,7 +39,7 @@ def _power(a: Any, b: Any) -> Any:
 
 _erfc = np.vectorize(math.erfc, otypes=[float])
 
-_OPERATIONS: dict[str, Callable[..., Any]] = {
+OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
     "*": np.multiply,
@@ -76,7 +76,12 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def evaluate(graph: Graph, roots: Iterable[int], leaf_value: LeafValue) -> dict[int, Any]:
+def evaluate(
+    graph: Graph,
+    roots: Iterable[int],
+    leaf_value: LeafValue,
+    operations: Mapping[str, Callable[..., Any]] = OPERATIONS,
+) -> dict[int, Any]:
     """The value of every node under the roots. Leaves may be numbers or arrays over periods."""
     values: dict[int, Any] = {}
     with np.errstate(all="ignore"):
@@ -87,7 +92,7 @@ def evaluate(graph: Graph, roots: Iterable[int], leaf_value: LeafValue) -> dict[
             elif op in LEAVES:
                 values[node] = leaf_value(op, args)
             else:
-                values[node] = _OPERATIONS[op](*[values[operand] for operand in args])
+                values[node] = operations[op](*[values[operand] for operand in args])
     return values
 
 

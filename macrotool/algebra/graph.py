@@ -107,6 +107,20 @@ class Graph:
                 image[node] = self.node(self.ops[node], *(image[a] for a in self.args[node]))
         return [image[root] for root in roots]
 
+    def rewrite(self, roots: list[int], replace: Callable[[int, int], int]) -> list[int]:
+        """The roots with each operation, from the leaves up, put through `replace`.
+
+        That is given the node as it was, and as it is with its operands replaced.
+        """
+        image: dict[int, int] = {}
+        for node in self.cone(roots):
+            if self.ops[node] in LEAVES:
+                image[node] = node
+            else:
+                rebuilt = self.node(self.ops[node], *(image[a] for a in self.args[node]))
+                image[node] = replace(node, rebuilt)
+        return [image[root] for root in roots]
+
     def lagged(self, root: int, periods: int) -> int:
         def earlier(leaf: int) -> int:
             op, args = self.ops[leaf], self.args[leaf]

@@ -13,11 +13,14 @@ from macrotool.api.tables import TableSource
 from macrotool.arrays import Floats, frozen
 from macrotool.data.table import Table
 from macrotool.errors import InputError
-from macrotool.simulation.formulas import find_input, find_variable, name_list
+from macrotool.simulation.formulas import find_input_or_parameter, find_variable, name_list
+from macrotool.simulation.inputs import Input
 from macrotool.simulation.linear import Linearisation
 from macrotool.simulation.settings import checked_settings
 from macrotool.simulation.simulator import Simulator
 from macrotool.simulation.tracking import track
+from macrotool.simulation.whole.system import System
+from macrotool.simulation.whole.unknowns import Choices
 
 
 def residuals(
@@ -33,7 +36,7 @@ def residuals(
 
 
 class Multipliers(Immutable):
-    """Exact derivatives. Labels are like `GDP@1980`, period by period."""
+    """Exact derivatives. Labels are like `GDP@1980`, period by period, and then any parameters."""
 
     outcomes: tuple[str, ...]
     inputs: tuple[str, ...]
@@ -61,7 +64,8 @@ def multipliers(
 ) -> Multipliers:
     """The change in each of `variables` for a unit of each input in `using`, in one period only.
 
-    By default: all endogenous variables, and the instruments, or all inputs if there are none.
+    A parameter in `using` moves in all periods. By default: all endogenous variables, and the
+    instruments, or all inputs if there are none.
     """
     settings = checked_settings(method, tol, max_iter)
     scenario = Scenario(model, data, options)
@@ -70,28 +74,36 @@ def multipliers(
         find_variable(compiled, name, "--vars")
         for name in name_list(compiled, variables or loaded.endogenous)
     ]
-    names = name_list(compiled, using or loaded.instruments or loaded.exogenous)
-    inputs = list(dict.fromkeys(find_input(compiled, name, "--using") for name in names))
-    if not inputs or not outcomes or max(outcomes) >= compiled.size:
+    moved = dict.fromkeys(
+        find_input_or_parameter(compiled, name, "--using")
+        for name in name_list(compiled, using or loaded.instruments or loaded.exogenous)
+    )
+    inputs = [item for item in moved if isinstance(item, Input)]
+    parameters = [item for item in moved if isinstance(item, int)]
+    if not moved or not outcomes or max(outcomes) >= compiled.size:
         raise InputError(
             "multipliers need endogenous variables in --vars, and inputs or add(VAR) in --using"
         )
     frame = scenario.shocked(scenario.baseline(*scenario.choose_range()))
-    if len(outcomes) * len(inputs) * frame.count**2 > limits.CELLS // 4:
+    count = frame.count
+    if len(outcomes) * count * (len(inputs) * count + len(parameters)) > limits.CELLS // 4:
         raise InputError(
             f"these are more than the limit of {limits.CELLS // 4:,} multipliers; narrow --vars,"
             " --using or the periods"
         )
-    simulator = Simulator(frame, settings)
-    simulator.solve()
-    linear = Linearisation(frame, inputs)
+    Simulator(frame, settings).solve()
+    linear = Linearisation(System(frame, Choices(inputs, parameters)))
     linear.refresh()
-    effects = np.vstack([linear.tangents(*batch)[:, :, outcomes] for batch in linear.batches()])
-    by_period = effects.reshape(len(inputs), frame.count, -1).transpose(2, 1, 0)
+    states = (compiled.size * np.arange(count)[:, None] + outcomes).ravel()
+    effects = np.vstack([linear.tangents(*batch)[:, states] for batch in linear.batches()])
+    by_period = np.arange(len(inputs) * count).reshape(-1, count).T.ravel()
     periods = [frame.period(row) for row in range(frame.first, frame.end)]
     return Multipliers(
         outcomes=tuple(f"{compiled.names[v]}@{period}" for period in periods for v in outcomes),
-        inputs=tuple(f"{item.name(compiled)}@{period}" for period in periods for item in inputs),
-        values=frozen(by_period.reshape(len(by_period), -1)),
+        inputs=(
+            *(f"{item.name(compiled)}@{period}" for period in periods for item in inputs),
+            *(loaded.parameters[position] for position in parameters),
+        ),
+        values=frozen(np.vstack([effects[by_period], effects[len(by_period) :]]).T.copy()),
         notes=scenario.notes.all(),
     )

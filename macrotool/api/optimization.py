@@ -2,22 +2,27 @@
 
 from typing import Any, Unpack
 
+import numpy as np
+
 from macrotool.api.model import ModelSource
-from macrotool.api.policies import NotOptimalError as NotOptimalError
 from macrotool.api.policies import Optimization as Optimization
-from macrotool.api.policies import failure_of, result_of
+from macrotool.api.policies import result_of
+from macrotool.api.policy_failures import NotOptimalError as NotOptimalError
+from macrotool.api.policy_failures import failure_of
 from macrotool.api.scenario import Scenario, ScenarioOptions
 from macrotool.api.tables import TableSource
 from macrotool.api.targets import read_targets
 from macrotool.compiler.native import solving_clock
 from macrotool.data.periods import Period
 from macrotool.errors import InputError, at_place, listing
-from macrotool.policy import findings
-from macrotool.policy.descent import DESCENT_METHODS
+from macrotool.policy.budget import Budget, Progress
+from macrotool.policy.findings import Influence
+from macrotool.policy.formulation import Formulation
 from macrotool.policy.horizon import shortest_horizon
-from macrotool.policy.optimiser import METHODS, Choices, optimise
-from macrotool.policy.problem import Formulation, Problem
-from macrotool.policy.sqp import Budget, Progress
+from macrotool.policy.methods import METHODS, Choices
+from macrotool.policy.optimiser import optimise
+from macrotool.policy.problem import Problem
+from macrotool.policy.reduced.descent import DESCENT_METHODS
 from macrotool.policy.targets import Targets, Text
 from macrotool.simulation.frame import Frame
 from macrotool.simulation.settings import Settings, checked_settings
@@ -95,6 +100,21 @@ class Planner:
         with at_place(label and label.place):
             return self.scenario.period(label and label.text, key)
 
+    def _frame(self, formulation: Formulation, start: Period, end: Period) -> Frame:
+        """Ready to solve. Where the end is open, the instruments keep their last values."""
+        scenario = self.scenario
+        baseline = scenario.baseline(start, end, lags=formulation.lags, leads=formulation.leads)
+        frame = scenario.shocked(baseline, None)
+        looks_ahead = formulation.leads or scenario.compiled.max_lead
+        for item in formulation.inputs if frame.terminal != "data" else ():
+            last, *later = item.column(frame)[frame.end - 1 :]
+            if looks_ahead and not np.allclose(later, last, equal_nan=True):
+                name = item.name(scenario.compiled)
+                scenario.notes(f"after {end}, {name} keeps its last chosen value, and not its data")
+            item.column(frame)[frame.end :] = last
+        scenario.make_ready(frame, "dynamic")
+        return frame
+
     def solve(self, stated: Targets) -> Optimization:
         scenario = self.scenario
         formulation = Formulation(scenario.compiled, stated)
@@ -108,12 +128,14 @@ class Planner:
             for label in (stated.end, scenario.options.get("end"), scenario.options.get("start"))
         )
 
-        def frame_of(count: int) -> Frame:
-            return scenario.shocked(
-                scenario.baseline(
-                    start, start.shifted(count - 1), lags=formulation.lags, leads=formulation.leads
-                )
+        if formulation.declared and not formulation.instruments:
+            scenario.notes(
+                f"only parameters are chosen; to move {listing(formulation.declared, 6)} too,"
+                " list them under [instruments]"
             )
+
+        def frame_of(count: int) -> Frame:
+            return self._frame(formulation, start, start.shifted(count - 1))
 
         whole = frame_of(end.number - start.number + 1)
         began = solving_clock()
@@ -137,13 +159,11 @@ class Planner:
         seconds = solving_clock() - began
         if stated.shortest and outcome.status == "optimal":
             notes.append(f"the shortest horizon ends in {problem.periods[-1]}")
-        for note in (*notes, *findings.idle_parts(problem, outcome), *outcome.notes):
+        influence = Influence(problem, outcome.verdict.point)
+        for note in (*notes, *influence.idle_parts(), *outcome.notes):
             scenario.notes(note)
-        method = self.choices.method.replace("auto", "sqp")
         told = scenario.provenance("optimize", **self.settings)
-        result = result_of(problem, outcome, method, budget, seconds, told)
+        result = result_of(problem, outcome, influence, budget, seconds, told)
         if outcome.status != "optimal":
-            raise failure_of(
-                result, outcome.reason, findings.instruments_at_bounds(problem, outcome)
-            )
+            raise failure_of(problem, outcome, result)
         return result

@@ -8,20 +8,19 @@ import numpy as np
 
 from macrotool.api.results import Paths
 from macrotool.arrays import Floats
-from macrotool.data.periods import Period, describe_periods
 from macrotool.data.table import Table
-from macrotool.errors import SolveError, counted
+from macrotool.errors import counted
 from macrotool.policy import findings
-from macrotool.policy.findings import Binding, Tinbergen, Violation
+from macrotool.policy.budget import Budget
+from macrotool.policy.findings import Binding, Influence, Tinbergen, Violation
 from macrotool.policy.optimiser import Outcome
 from macrotool.policy.problem import Problem
-from macrotool.policy.sqp import Budget
 from macrotool.report.html.record import Policy, Provenance, Run
 from macrotool.simulation.frame import Frame
 
 
 class Optimization(Paths):
-    """The instruments' paths, with what they achieve."""
+    """The instruments' paths, with what they achieve. A chosen parameter is a constant path."""
 
     status: str
     method: str
@@ -31,6 +30,8 @@ class Optimization(Paths):
     """With the instruments at their data; None if it has no value there."""
     first_order_residual: float
     unique: bool
+    parameters: Mapping[str, float]
+    """Those that were chosen."""
     trajectories: Paths
     baseline: Paths
     """The endogenous variables and the instruments, with the instruments at their data."""
@@ -47,7 +48,8 @@ class Optimization(Paths):
     seconds: float
     notes: tuple[str, ...]
     _unmoved: Paths
-    _frames: tuple[Frame, Frame]
+    _rank_is_exact: bool
+    _frames: tuple[Frame, Frame | None]
     """Under the policy, and with the instruments at their data."""
     _provenance: Provenance
 
@@ -75,17 +77,21 @@ class Optimization(Paths):
 
     def summary(self) -> dict[str, Any]:
         desired, achieved = _by_period(self.desired), _by_period(self.achieved)
+        residual = self.first_order_residual
         return {
             "status": self.status,
             "method": self.method,
             "objective": self.objective,
             "initial_objective": self.initial_objective,
             "iterations": self.iterations,
-            "first_order_residual": self.first_order_residual,
+            "first_order_residual": residual if np.isfinite(residual) else None,
             "unique": self.unique,
             "from": self.periods[0],
             "to": self.periods[-1],
-            "instruments": _by_period(self),
+            "instruments": {
+                name: path for name, path in _by_period(self).items() if name not in self.parameters
+            },
+            "parameters": dict(self.parameters),
             "targets": {
                 name: {"desired": desired[name], "achieved": achieved[name]} for name in desired
             },
@@ -111,103 +117,64 @@ def _by_period(paths: Paths) -> dict[str, dict[str, float]]:
     }
 
 
-class NotOptimalError(SolveError):
-    """The search ended without an optimum. `result` is the best point that it reached."""
-
-    result: Optimization
-
-
 def result_of(
     problem: Problem,
     outcome: Outcome,
-    method: str,
+    influence: Influence,
     budget: Budget,
     seconds: float,
     told: Provenance,
 ) -> Optimization:
-    frame, program, response, point = (
-        problem.frame,
-        problem.program,
-        problem.response,
-        outcome.local.point,
-    )
-    compiled, start = frame.compiled, problem.periods[0]
-    endogenous = compiled.names[: compiled.size]
-    instruments = [item.name(compiled) for item in response.inputs]
-    targets = [target.expression.text for target in problem.formulation.targets.targets]
+    frame, program, formulation = problem.frame, problem.program, problem.formulation
+    verdict, point, start = outcome.verdict, outcome.verdict.point, problem.periods[0]
+    endogenous = frame.compiled.names[: frame.compiled.size]
+    targets = [target.expression.text for target in formulation.targets.targets]
 
     def by_target(values: Floats) -> Paths:
-        return Paths(
-            Table(start, targets, values.reshape(-1, frame.count)[: len(targets)].T.copy())
-        )
+        paths = values[: len(targets) * frame.count].reshape(-1, frame.count)
+        return Paths(Table(start, targets, paths.T.copy()))
 
-    response.move(point.z)
-    unmoved = program.measure(0 * point.z, problem.unmoved)
-    baseline = np.hstack(
-        [problem.baseline[frame.span, : compiled.size], response.instruments(0 * point.z).T]
+    def by_choice(values: Floats) -> Floats:
+        return np.transpose([np.broadcast_to(each, frame.count) for each in problem.split(values)])
+
+    def trajectories(solved: Frame | None) -> Floats:
+        if solved is None:
+            return np.full((frame.count, len(endogenous)), np.nan)
+        return solved.values[frame.span, : len(endogenous)].copy()
+
+    tinbergen, rank_is_exact = influence.tinbergen()
+    violations = findings.violations(problem, verdict)
+    problem.system.put(point.w)
+    unmoved = problem.baseline and program.measure(point.w, problem.unmoved)
+    baseline = np.hstack([trajectories(problem.baseline), by_choice(program.response.origin)])
+    first = len(formulation.inputs)
+    parameters = zip(
+        formulation.names[first:], point.u[first * frame.count :].tolist(), strict=True
     )
-    unmoved_frame = frame.copy()
-    unmoved_frame.values = problem.baseline
-    for item, values in zip(response.inputs, response.instruments(0 * point.z), strict=True):
-        item.column(unmoved_frame)[frame.span] = values
-    psi = response.adjoint(program.output_weights(point, outcome.conditions.multipliers))
     return Optimization(
-        Table(start, instruments, np.clip(response.instruments(point.z), *problem.limits).T),
+        Table(start, formulation.names, by_choice(point.u)),
         status=outcome.status,
-        method=method,
+        method=outcome.method,
         iterations=budget.used,
         objective=point.objective,
         initial_objective=unmoved and unmoved.objective,
-        first_order_residual=outcome.conditions.residual,
-        unique=outcome.unique,
-        trajectories=Paths(
-            Table(start, endogenous, frame.values[frame.span, : compiled.size].copy())
-        ),
-        baseline=Paths(Table(start, endogenous + instruments, baseline)),
+        first_order_residual=verdict.residual,
+        unique=verdict.unique,
+        parameters=MappingProxyType(dict(parameters)),
+        trajectories=Paths(Table(start, endogenous, trajectories(frame))),
+        baseline=Paths(Table(start, endogenous + formulation.names, baseline)),
         desired=by_target(program.desired),
         achieved=by_target(point.outputs),
-        adjoint=Paths(Table(start, endogenous, psi)),
-        losses=MappingProxyType(findings.losses(problem, outcome)),
-        binding=tuple(findings.binding_limits(problem, outcome)),
-        violations=tuple(findings.violations(problem, outcome)),
-        tinbergen=findings.tinbergen(problem, outcome),
+        adjoint=Paths(Table(start, endogenous, findings.adjoint(problem, verdict))),
+        losses=MappingProxyType(findings.losses(problem, point)),
+        binding=tuple(findings.binding_limits(problem, verdict)),
+        violations=tuple(violations),
+        tinbergen=tinbergen,
         history=tuple(budget.history),
         seconds=seconds,
         notes=tuple(told.notes),
         _provenance=told,
-        _frames=(frame.copy(), unmoved_frame),
+        _rank_is_exact=rank_is_exact,
+        _frames=(frame.copy(), problem.baseline),
         _unmoved=by_target(problem.unmoved),
     )
-
-
-def failure_of(
-    result: Optimization, reason: str, at_bounds: dict[str, list[Period]]
-) -> NotOptimalError:
-    details = [
-        f"{v.constraint} in {v.period} is missed by {v.amount:.6g}" for v in result.violations[:30]
-    ]
-    if len(result.violations) > 30:
-        details.append(f"and {len(result.violations) - 30} more")
-    if result.status == "infeasible":
-        details += [
-            f"with {name} at its bound in {describe_periods(periods)}"
-            for name, periods in at_bounds.items()
-        ]
-        message = "the constraints cannot all hold; at the policy that comes closest:"
-    elif result.status == "unbounded":
-        message = "the objective falls without end; give the instruments a min, a max or a cost"
-    elif reason == "saddle":
-        message = (
-            "not optimal: the gradient is zero here, but this is a saddle or a maximum;"
-            " use --method auto"
-        )
-    else:
-        cause = "at the limit of" if reason == "limit" else "with no further progress after"
-        message = f"not optimal: stopped {cause} {counted(result.iterations, 'iteration')}"
-        details.append(
-            f"the best point has objective {result.objective:.10g}"
-            f" and first-order residual {result.first_order_residual:.2g}"
-        )
-    error = NotOptimalError(message, None, details)
-    error.result = result
-    return error

@@ -8,7 +8,7 @@ from macrotool.api.optimization import NotOptimalError, Optimization, Planner
 from macrotool.cli import console, options
 from macrotool.cli.progress import progress_display
 from macrotool.data.grid import Cell
-from macrotool.policy.optimiser import METHODS
+from macrotool.policy.methods import METHODS
 from macrotool.report.policy import policy_text
 from macrotool.report.tables import cells_table
 
@@ -18,7 +18,8 @@ from macrotool.report.tables import cells_table
 @options.targets
 @options.scenario
 @options.solver(
-    METHODS, "The first-order residual that counts as optimal. Default: 1e-7 for auto, else 1e-5."
+    METHODS,
+    "The first-order residual that counts as optimal. Default: 1e-7, or 1e-5 for the descent and penalty methods.",
 )
 @click.option(
     "--gradient",

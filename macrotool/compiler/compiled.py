@@ -27,8 +27,14 @@ class Uses(NamedTuple):
     always: Flags
     """False for what is read only in a branch, which may not be taken."""
 
-    def where(self, mask: Flags) -> "Uses":
-        return Uses._make(column[mask] for column in self)
+    def where(self, kept: Flags | Ints) -> "Uses":
+        return Uses._make(column[kept] for column in self)
+
+    @property
+    def looks_ahead(self) -> Flags:
+        """Whether each reads a series after the last period, at some time."""
+        ahead: Flags = ((self.kind == SERIES) & (self.offset > 0)) | (self.kind == STEADY)
+        return ahead
 
 
 def read_leaves(graph: Graph, roots: Sequence[int]) -> dict[int, bool]:
@@ -71,20 +77,28 @@ def find_uses(graph: Graph, expressions: Sequence[Sequence[int]]) -> Uses:
     return Uses(table[0], table[1], table[2], table[3], table[4] != 0)
 
 
+def residual_nodes(graph: Graph, equations: Sequence[Equation]) -> list[int]:
+    """Left minus right side. The right side gains the add-factor, unless the equation names it."""
+    named = {node for node, op in enumerate(graph.ops) if op == "addfactor"}
+    residuals = []
+    for variable, equation in enumerate(equations):
+        left, right = equation.left, equation.right
+        addfactor = graph.node("addfactor", variable, 0)
+        if addfactor not in named or addfactor not in graph.cone([left, right]):
+            right = graph.node("+", right, addfactor)
+        residuals.append(graph.node("-", left, right))
+    return residuals
+
+
 class Forms:
     """Each equation with its add-factor: as a residual, and solved for its variable."""
 
     def __init__(self, graph: Graph, equations: Sequence[Equation]) -> None:
         self.graph = graph = graph.copy()
-        self.residuals: list[int] = []
+        self.residuals = residual_nodes(graph, equations)
         self.solutions: list[int | None] = []
-        named = {node for node, op in enumerate(graph.ops) if op == "addfactor"}
-        for variable, equation in enumerate(equations):
-            left, right = equation.left, equation.right
-            addfactor = graph.node("addfactor", variable, 0)
-            if addfactor not in named or addfactor not in graph.cone([left, right]):
-                right = graph.node("+", right, addfactor)
-            self.residuals.append(graph.node("-", left, right))
+        for variable, residual in enumerate(self.residuals):
+            left, right = graph.args[residual]
             self.solutions.append(invert(graph, left, right, graph.node("series", variable, 0)))
 
     def current_uses(self, variable: int) -> list[int]:

@@ -1,6 +1,7 @@
 """Loading machine code through llvmlite, from the cache where possible, and calling it."""
 
 import ctypes
+import importlib
 import threading
 import time
 from collections.abc import Callable
@@ -123,8 +124,16 @@ def load(identity: str, build: Callable[[str], tuple[bytes, int]]) -> tuple[int,
         return _loaded[identity]
 
 
+def imported(name: str) -> Any:
+    """A library that only some solves need, and that is therefore loaded late."""
+    began = time.perf_counter()
+    module = importlib.import_module(name)
+    _loading_times.append(time.perf_counter() - began)
+    return module
+
+
 def solving_clock() -> float:
-    """Seconds on a clock that stands still while machine code is compiled or loaded."""
+    """Seconds on a clock that stands still while machine code or a library is made or loaded."""
     return time.perf_counter() - sum(_loading_times)
 
 

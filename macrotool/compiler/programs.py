@@ -65,7 +65,7 @@ class Programs:
         stores = []
         for equation, leaves in rows.items():
             root = self._error(equation) if solved else self._residual(equation)
-            slopes = gradient(graph, root, leaves)
+            slopes = gradient(graph, root, leaves, flat_roots=solved)
             if (own := self._current(equation)) in slopes:
                 slopes[own] = self._unless_cancelled(slopes[own])
             stores += [

@@ -7,11 +7,11 @@ from macrotool.algebra.derivatives import gradient
 from macrotool.algebra.evaluate import evaluate
 from macrotool.algebra.linearity import first_nonlinear
 from macrotool.arrays import Flags, Floats, Ints
-from macrotool.compiler.compiled import KINDS, SERIES
+from macrotool.compiler.compiled import KINDS, SERIES, residual_nodes
 from macrotool.errors import InputError, Place
 from macrotool.planning.program import Named, Program, Range, same_range
 from macrotool.policy.calendar import Calendar
-from macrotool.policy.problem import Formulation
+from macrotool.policy.formulation import Formulation
 from macrotool.policy.targets import Targets
 from macrotool.simulation.formulas import why_undefined
 from macrotool.simulation.frame import Frame
@@ -21,6 +21,8 @@ _USE_OPTIMIZE = ["macrotool optimize takes this model and this targets file as t
 
 
 def check_linear_targets(targets: Targets) -> None:
+    for name in [parameter.name for parameter in targets.parameters][:1]:
+        raise InputError(f"plan cannot choose the parameter {name.text}", name.place, _USE_OPTIMIZE)
     costs = [item.name for item in targets.instruments if item.cost or item.change_cost]
     for source in [*(target.expression for target in targets.targets), *costs][:1]:
         message = (
@@ -91,12 +93,8 @@ class Stacked:
 
     def _add_equations(self, bounds: Range) -> None:
         graph, frame, compiled = self._graph, self.frame, self.frame.compiled
-        for variable, equation in enumerate(compiled.equations):
-            right = equation.right
-            if not compiled.names_own_addfactor[variable]:
-                right = graph.node("+", right, graph.node("addfactor", variable, 0))
-            root = graph.node("-", equation.left, right)
-            name = compiled.names[variable]
+        for variable, root in enumerate(residual_nodes(graph, compiled.equations)):
+            name, equation = compiled.names[variable], compiled.equations[variable]
             if (node := first_nonlinear(graph, root, self._unknown_leaves(root))) is not None:
                 message = f"the equation of {name} is not linear in what the plan chooses"
                 raise InputError(message, equation.place(node), _USE_OPTIMIZE)

@@ -4,12 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrotool.arrays import Floats, Ints
+from macrotool.arrays import Flags, Floats
 from macrotool.data.periods import Period, describe_periods
-from macrotool.policy.optimality import FEASIBLE
-from macrotool.policy.optimiser import Outcome
+from macrotool.errors import SolveError
+from macrotool.policy.newton.choice import STABLE, error_growth
+from macrotool.policy.newton.yardsticks import golden_signs
 from macrotool.policy.problem import Problem
-from macrotool.policy.quadratic import unit_rows
+from macrotool.policy.program import FEASIBLE, Point
+from macrotool.policy.reduced.quadratic import unit_rows
+from macrotool.policy.verdict import Verdict
+
+# Past this many multipliers between instruments and targets, their rank takes too long to find.
+_MOST_MULTIPLIERS = 1_000_000
+# As a share of the size of an output's terms.
+_ROUNDING = 1e-13
 
 
 class Binding(NamedTuple):
@@ -40,42 +48,62 @@ def _constraint_name(problem: Problem, row: int) -> tuple[str, str]:
     return problem.terms[term].source.text + suffix, str(problem.periods[step])
 
 
-def binding_limits(problem: Problem, outcome: Outcome) -> list[Binding]:
-    program, conditions = problem.program, outcome.conditions
-    found = []
-    for row, multiplier in zip(
-        program.constraints.rows.tolist(), conditions.multipliers, strict=True
-    ):
-        if multiplier and problem.terms[row // len(problem.periods)].role != "switch":
-            found.append(
-                Binding(*_constraint_name(problem, row), float(multiplier / program.sizes[row]))
-            )
-    prices = (conditions.bound_multipliers / problem.response.scales).reshape(
-        problem.limits.shape[1:]
-    )
-    for position, step in np.argwhere(prices):
-        upper = int(prices[position, step] > 0)
-        name = problem.formulation.instruments[position].name.text
-        text = f"{name} {'<=' if upper else '>='} {problem.limits[upper, position, step]:.10g}"
-        found.append(Binding(text, str(problem.periods[step]), abs(float(prices[position, step]))))
+def choice_name(problem: Problem, position: int) -> tuple[str, str]:
+    """With its period. A parameter has the whole range."""
+    item, step = divmod(position, len(problem.periods))
+    instruments = len(problem.formulation.instruments)
+    if item < instruments:
+        return problem.formulation.chosen[item].name.text, str(problem.periods[step])
+    parameter = problem.formulation.targets.parameters[
+        position - instruments * len(problem.periods)
+    ]
+    return parameter.name.text, describe_periods(problem.periods)
+
+
+def binding_limits(problem: Problem, verdict: Verdict) -> list[Binding]:
+    rows, program = verdict.rows, problem.program
+    own = program.constraints.rows
+    prices = verdict.multipliers[rows.constraints][: len(own)]
+    found = [
+        Binding(*_constraint_name(problem, row), price)
+        for row, price in zip(own[prices != 0].tolist(), prices[prices != 0].tolist(), strict=True)
+    ]
+    signed = verdict.multipliers[rows.bounds] * rows.bound_signs
+    prices = np.bincount(rows.bounded, signed, len(program.lower))
+    for position in np.flatnonzero(prices).tolist():
+        name, period = choice_name(problem, position)
+        relation, limits = ("<=", program.upper) if prices[position] > 0 else (">=", program.lower)
+        text = f"{name} {relation} {limits[position]:.10g}"
+        found.append(Binding(text, period, abs(float(prices[position]))))
     return found
 
 
-def violations(problem: Problem, outcome: Outcome) -> list[Violation]:
-    program, point = problem.program, outcome.local.point
+def violations(problem: Problem, verdict: Verdict) -> list[Violation]:
+    if verdict.is_feasible:
+        return []
+    program = problem.sized_at(verdict.point)
+    shares = program.remeasured(verdict.point).violations
+    broken = shares > min(FEASIBLE, 0.5 * shares.max(initial=0.0))
     return [
         Violation(*_constraint_name(problem, row), float(share * program.sizes[row]))
-        for row, share in zip(program.constraints.rows.tolist(), point.violations, strict=True)
-        if share > FEASIBLE and problem.terms[row // len(problem.periods)].role != "switch"
+        for row, share in zip(
+            program.constraints.rows[broken].tolist(), shares[broken], strict=True
+        )
     ]
 
 
-def losses(problem: Problem, outcome: Outcome) -> dict[str, float]:
-    program, point = problem.program, outcome.local.point
+def adjoint(problem: Problem, verdict: Verdict) -> Floats:
+    """By period and equation: what a unit added to its right side adds to the objective."""
+    in_range = problem.system.unknowns.in_range
+    return 0.0 - verdict.multipliers[:in_range].reshape(len(problem.periods), -1)
+
+
+def losses(problem: Problem, point: Point) -> dict[str, float]:
+    program = problem.program
     parts = program.weights * point.misses**2 / 2 + program.linear * np.where(
         program.linear, point.outputs, 0
     )
-    totals = parts.reshape(len(problem.terms), -1).sum(axis=1)
+    totals = parts[: problem.weights.size].reshape(problem.weights.shape).sum(axis=1)
     labels = {
         "target": "{}",
         "cost": "cost of {}",
@@ -89,59 +117,80 @@ def losses(problem: Problem, outcome: Outcome) -> dict[str, float]:
     }
 
 
-def _target_rows(problem: Problem) -> Ints:
-    is_target = np.repeat([term.role == "target" for term in problem.terms], len(problem.periods))
-    return np.flatnonzero(is_target & ((problem.program.weights > 0) | problem.constrained.ravel()))
+class Influence:
+    """Which choices move which targets, near a point.
+
+    One tangent and one adjoint pass with weights that have no pattern show all of that.
+    """
+
+    def __init__(self, problem: Problem, point: Point) -> None:
+        self.problem, self.point = problem, point
+        self.program = program = problem.sized_at(point)
+        self.counted = (problem.weights > 0) | (problem.linear != 0) | problem.constrained
+        roles = np.array([term.role for term in problem.terms])[:, None]
+        self.aims = self.counted & np.isin(roles, ("target", "minimize", "constraint"))
+        self.targets = self.counted & (roles == "target")
+        levels = abs(program.response.origin) + abs(point.u)
+        self.moves = (
+            np.where(levels > 0, levels, 1e3 * program.response.scales) + program.response.scales
+        )
+        self.slopes = problem.system.slopes()
+        try:
+            with np.errstate(all="ignore"):
+                self.moved, self.moving = self._trace()
+            self.is_known = True
+        except SolveError:
+            self.moved, self.moving = self.counted, self.moves > 0
+            self.is_known = False
+
+    def _trace(self) -> tuple[Flags, Flags]:
+        """By term and period whether it is moved, and by choice whether it moves any aim."""
+        linear, sizes = self.program.response.linearisation, self.program.sizes
+        linear.refresh(self.slopes)
+        changes = self.slopes.outputs @ linear.along(self.moves * golden_signs(len(self.moves)))
+        moved = ~(abs(changes / sizes) <= _ROUNDING)[: self.aims.size].reshape(self.aims.shape)
+        aims = self.slopes.outputs.selected(rows := np.flatnonzero(self.aims))
+        totals = linear.total(aims.transposed @ (golden_signs(len(rows)) / sizes[rows]))
+        return moved, ~(abs(totals * self.moves) <= _ROUNDING)
+
+    def idle_parts(self) -> list[str]:
+        problem, notes = self.problem, []
+        formulation = problem.formulation
+        for position, moving in enumerate(problem.split(self.moving)):
+            if self.aims.any() and not moving.any():
+                kind = "instrument" if position < len(formulation.instruments) else "parameter"
+                notes.append(f"the {kind} {formulation.chosen[position].name.text} moves no target")
+        for term, stuck in zip(problem.terms, self.targets & ~self.moved, strict=True):
+            if stuck.any():
+                when = describe_periods([problem.periods[step] for step in np.flatnonzero(stuck)])
+                notes.append(f"no instrument moves the target {term.source.text} in {when}")
+        return notes
+
+    def tinbergen(self) -> tuple[Tinbergen, bool]:
+        """And whether the rank is exact. In a large or unstable problem it is an upper bound."""
+        program, rows = self.program, np.flatnonzero(self.targets)
+        free = program.lower < program.upper
+        most = min((free & self.moving).sum(), (self.targets & self.moved).sum())
+        counts = Tinbergen(int(free.sum()), len(rows), int(most))
+        if not most:
+            return counts, True
+        is_large = len(free) * max(len(rows), program.response.states / 10) > _MOST_MULTIPLIERS
+        if is_large or not self.is_known or error_growth(program, self.point) > STABLE:
+            return counts, False
+        program.response.linearisation.refresh(self.slopes)
+        effects = program.response.effects(self.slopes.outputs, rows)
+        effects[~(abs(effects) * self.moves > _ROUNDING * program.sizes[rows, None])] = 0.0
+        balanced = unit_rows(unit_rows((effects * program.response.scales)[:, free])[0].T)[0]
+        return counts._replace(rank=int(np.linalg.matrix_rank(balanced, tol=1e-10))), True
 
 
-def _effects(problem: Problem, outcome: Outcome) -> Floats:
-    """The Jacobian, with what is only rounding error set to zero."""
-    response, jacobian = problem.response, outcome.local.jacobian
-    levels = abs(response.origin / response.scales) + abs(outcome.local.point.z)
-    shares = abs(jacobian) * np.where(levels > 0, levels + 1, 1e3) / problem.program.sizes[:, None]
-    return np.where(shares > 1e-13, jacobian, 0.0)
-
-
-def tinbergen(problem: Problem, outcome: Outcome) -> Tinbergen:
-    matrix = _effects(problem, outcome)[_target_rows(problem)]
-    free = int((problem.program.lower < problem.program.upper).sum())
-    if not len(matrix):
-        return Tinbergen(free, 0, 0)
-    balanced = unit_rows(unit_rows(matrix[:, problem.program.lower < problem.program.upper])[0].T)[
-        0
-    ]
-    return Tinbergen(
-        free, len(matrix), int(np.linalg.matrix_rank(balanced, tol=1e-10)) if free else 0
-    )
-
-
-def idle_parts(problem: Problem, outcome: Outcome) -> list[str]:
-    """Instruments that move nothing, and targets that nothing moves."""
-    count, program = len(problem.periods), problem.program
-    effects = _effects(problem, outcome).reshape(len(problem.terms), count, -1, count) != 0
-    counted = ((program.weights > 0) | (program.linear != 0)).reshape(
-        -1, count
-    ) | problem.constrained
-    aims = np.array([term.role in ("target", "minimize", "constraint") for term in problem.terms])
-    notes = []
-    for position, instrument in enumerate(problem.formulation.instruments):
-        if aims.any() and not effects[counted & aims[:, None]][:, position].any():
-            notes.append(f"the instrument {instrument.name.text} moves no target")
-    for position, term in enumerate(problem.terms):
-        stuck = counted[position] & ~effects[position].any(axis=(1, 2))
-        if term.role == "target" and stuck.any():
-            when = describe_periods([problem.periods[step] for step in np.flatnonzero(stuck)])
-            notes.append(f"no instrument moves the target {term.source.text} in {when}")
-    return notes
-
-
-def instruments_at_bounds(problem: Problem, outcome: Outcome) -> dict[str, list[Period]]:
-    z, program = outcome.local.point.z, problem.program
-    stuck = (np.minimum(z - program.lower, program.upper - z) <= 1e-9 * (1 + abs(z))).reshape(
-        -1, len(problem.periods)
-    )
+def choices_at_bounds(problem: Problem, point: Point) -> dict[str, list[Period]]:
+    program, u = problem.program, point.u
+    room = np.minimum(u - program.lower, program.upper - u)
+    stuck = problem.split(room <= 1e-9 * (program.response.scales + abs(u)))
+    everywhere = np.ones(len(problem.periods), dtype=bool)
     return {
-        instrument.name.text: [problem.periods[step] for step in np.flatnonzero(steps)]
-        for instrument, steps in zip(problem.formulation.instruments, stuck, strict=True)
+        item.name.text: [problem.periods[step] for step in np.flatnonzero(steps & everywhere)]
+        for item, steps in zip(problem.formulation.chosen, stuck, strict=True)
         if steps.any()
     }

@@ -43,7 +43,7 @@ def _entries(names: list[Text], sets: Sets) -> Iterator[tuple[int, Text]]:
 
 
 def expand_sets(targets: Targets, sets: Sets) -> Targets:
-    goals, tools = targets.targets, targets.instruments
+    goals, tools, parameters = targets.targets, targets.instruments, targets.parameters
     return targets._replace(
         targets=[
             goals[at]._replace(expression=name)
@@ -53,5 +53,9 @@ def expand_sets(targets: Targets, sets: Sets) -> Targets:
             tools[at]._replace(name=name)
             for at, name in _entries([tool.name for tool in tools], sets)
         ],
+        parameters=tuple(
+            parameters[at]._replace(name=name)
+            for at, name in _entries([parameter.name for parameter in parameters], sets)
+        ),
         constraints=tuple(each for text in targets.constraints for each in _each(text, sets)),
     )

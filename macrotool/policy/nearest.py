@@ -1,66 +1,63 @@
-"""Among many optimal paths, the one that moves the instruments least."""
+"""Among many optimal paths, the one with the least sum of ((u - u0) / scale)^2."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from macrotool.policy.optimality import FEASIBLE, Conditions
-from macrotool.policy.program import Constraints, Point, Program
-from macrotool.policy.sqp import Budget, minimise, targets_met
+from macrotool.policy.budget import Method
+from macrotool.policy.program import Constraints, Point
+from macrotool.policy.verdict import Verdict
 
 
-def nearest_optimum(
-    program: Program, point: Point, conditions: Conditions, budget: Budget, tolerance: float
-) -> Point | None:
-    """None if the search fails; `point` is then still optimal."""
+def nearest_optima(optimum: Verdict, search: Method) -> Iterator[Point]:
+    """Proposals that are no worse than the optimum, the likeliest first."""
+    program, point = optimum.rows.program, optimum.point
     allowed = point.objective + 1e3 * program.noise(point) + 1e-10 * abs(point.objective)
-    if targets_met(program, point):
+    if program.targets_met(point):
         allowed += 1e-20 * float(program.weights @ program.sizes**2)
-    for search in (_with_targets_pinned, _by_vanishing_cost):
-        found = search(program, point, conditions, budget, tolerance)
-        start = found and program.measure(found.z, found.outputs)
-        if start:
-            polished = minimise(program, start, budget, tolerance).point
-            if polished.objective <= allowed and polished.violation <= FEASIBLE:
-                return polished
-    return None
+    for strategy in (_with_targets_pinned, _by_vanishing_cost):
+        if found := strategy(optimum, search):
+            polished = search(program, found).point
+            if polished.objective <= allowed:
+                yield polished
 
 
-def _with_targets_pinned(
-    program: Program, point: Point, conditions: Conditions, budget: Budget, tolerance: float
-) -> Point | None:
-    """Minimise |z|^2 with each squared term kept at its optimal value."""
+def _with_targets_pinned(optimum: Verdict, search: Method) -> Point | None:
+    """Keep each squared term at its optimal value."""
+    rows, point = optimum.rows, optimum.point
+    program = rows.program
     if program.linear.any():
         return None
-    rows = np.flatnonzero(program.weights > 0)
-    values = (program.desired if targets_met(program, point) else point.outputs)[rows]
-    pins = Constraints(rows, np.ones(len(rows)), values, np.ones(len(rows), dtype=bool))
+    squared = np.flatnonzero(program.weights > 0)
+    values = (program.desired if program.targets_met(point) else point.outputs)[squared]
+    pins = Constraints(squared, np.ones(len(squared)), values, squared >= 0)
     # What has a shadow price binds at every optimum.
-    binding = program.constraints.equal | (conditions.multipliers != 0)
-    fixed = conditions.bound_multipliers != 0
+    binding = program.constraints.equal | (optimum.multipliers[rows.constraints] != 0)
+    fixed = np.zeros(len(point.u), dtype=bool)
+    fixed[rows.bounded[optimum.multipliers[rows.bounds] != 0]] = True
     pinned = program._replace(
         weights=0 * program.weights,
+        discounts=np.ones(len(program.discounts)),
         ridge=1.0,
         constraints=program.constraints._replace(equal=binding).joined(pins),
-        lower=np.where(fixed, point.z, program.lower),
-        upper=np.where(fixed, point.z, program.upper),
+        lower=np.where(fixed, point.u, program.lower),
+        upper=np.where(fixed, point.u, program.upper),
     )
-    start = pinned.measure(point.z, point.outputs)
-    search = start and minimise(pinned, start, budget, tolerance)
-    return search.point if search and search.ending == "converged" else None
+    found = search(pinned, point)
+    return found.point if found.ending == "converged" else None
 
 
-def _by_vanishing_cost(
-    program: Program, point: Point, conditions: Conditions, budget: Budget, tolerance: float
-) -> Point | None:
-    """Add a cost on |z|^2, and let it shrink. Slower, but it needs no description of the optima."""
-    z = point.z
-    unmoved = program.evaluate(np.clip(0 * z, program.lower, program.upper))
+def _by_vanishing_cost(optimum: Verdict, search: Method) -> Point | None:
+    """Add a cost on moves, and let it shrink. Slower, but it needs no description of the optima."""
+    program, point = optimum.rows.program, optimum.point
+    response = program.response
+    unmoved = program.evaluate(np.clip(response.origin, program.lower, program.upper))
     gain = abs(unmoved.objective - point.objective) if unmoved else 0.0
-    scale = (gain or abs(point.objective) or 1.0) / max(float(z @ z), 1e-100)
+    size = abs(point.objective) or 1.0
+    distance = float(np.square((point.u - response.origin) / response.scales).sum())
+    scale = (min(gain, 1e4 * size) or size) / max(distance, 1e-100)
     for share in (1e-1, 1e-3, 1e-5, 1e-7):
-        costly = program._replace(ridge=share * scale)
-        start = costly.measure(point.z, point.outputs)
-        search = start and minimise(costly, start, budget, tolerance)
-        if not search or search.ending not in ("converged", "stalled"):
+        point, ending = search(program._replace(ridge=share * scale), point)
+        if ending not in ("converged", "stalled"):
             return None
-        point = search.point
     return point

@@ -1,211 +1,231 @@
-"""Running a method on a problem, and judging what it finds."""
+"""Trying methods on a problem until the verdict accepts a point, or none is left to try."""
 
-from functools import partial
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from macrotool.arrays import Floats
-from macrotool.errors import SolveError
-from macrotool.policy.descent import DESCENT_METHODS, descend, finite_gradient
-from macrotool.policy.kinks import Piecewise, find_switches
-from macrotool.policy.nearest import nearest_optimum
-from macrotool.policy.optimality import (
-    FEASIBLE,
-    Conditions,
-    first_order,
-    gradient_sizes,
-    second_order,
+from macrotool.policy import causes
+from macrotool.policy.budget import Budget, Search
+from macrotool.policy.methods import (
+    NEWTON_METHODS,
+    WHOLE_METHODS,
+    Choices,
+    Route,
+    classical_search,
+    newton_search,
+    plan_routes,
 )
-from macrotool.policy.penalties import exact_penalty, quadratic_penalty
+from macrotool.policy.nearest import nearest_optima
+from macrotool.policy.newton.yardsticks import golden_signs
+from macrotool.policy.pieces import piece_at
 from macrotool.policy.problem import Problem
-from macrotool.policy.program import Local, Point, Program, curvature, linearise
-from macrotool.policy.sqp import Budget, Search, minimise, targets_met
+from macrotool.policy.program import Point, Program
+from macrotool.policy.reduced.descent import DESCENT_METHODS
+from macrotool.policy.verdict import Verdict, judge
 
-METHODS = (
-    "auto",
-    *DESCENT_METHODS,
-    "penalty",
-    "exact-penalty",
-    "augmented-lagrangian",
-    "loop-penalty",
-)
-
-
-class Choices(NamedTuple):
-    method: str = "auto"
-    tolerance: float | None = None
-    finite_differences: bool = False
-
-    @property
-    def first_order(self) -> float:
-        """The residual that counts as optimal. Methods search a hundred times further."""
-        return self.tolerance or (1e-7 if self.method == "auto" else 1e-5)
-
-    @property
-    def iterations(self) -> int:
-        return 20_000 if self.method in DESCENT_METHODS else 1_000
+# So that a search of `auto` that gets nowhere leaves iterations for the next.
+_LONGEST_SEARCH = 400
+_MOST_RESUMPTIONS = 3
+_MOST_SINGLE_CROSSINGS = 30
+# Other starts lie this many scales from the first.
+_SCATTER = (3.0, 0.3, 30.0, 1e3)
 
 
 class Outcome(NamedTuple):
     status: str
     """optimal, stopped, infeasible or unbounded."""
-    reason: str
-    local: Local
-    conditions: Conditions
-    unique: bool
+    method: str
+    verdict: Verdict
+    at_limit: bool
+    """Whether the iterations ran out."""
     notes: list[str]
 
 
-class _Verdict(NamedTuple):
-    local: Local
-    conditions: Conditions
-    unique: bool
-    saddle: bool
-
-
-def _is_at_an_edge(program: Program, local: Local) -> bool:
-    """Where the model is about to lose its solution, curvature is huge and excuses any gradient."""
-    response, z = program.response, local.point.z
-    nudge = 1e-7 * (abs(response.origin / response.scales) + abs(z)) * np.sign(local.gradient)
-    is_edge = program.evaluate(np.clip(z - nudge, program.lower, program.upper)) is None
-    response.move(z)
-    return is_edge
-
-
-def _judge(program: Program, point: Point, reference: Floats, slack: float) -> _Verdict:
-    local = linearise(program, point)
-    conditions = first_order(program, local, None, reference, slack)
-    extra = None
-    if not targets_met(program, point, 1e-7):
-        extra = curvature(program, point, conditions.multipliers)
-        if conditions.residual <= 1e-3 * slack or not _is_at_an_edge(program, local):
-            conditions = first_order(program, local, extra, reference, slack)
-    shape = second_order(program, local, conditions, extra)
-    return _Verdict(local, conditions, not shape.flat_directions, shape.descent is not None)
-
-
-def _search(
-    problem: Problem, start: Point, choices: Choices, budget: Budget, reference: Floats
-) -> Search:
-    program, method, tolerance = problem.program, choices.method, 0.01 * choices.first_order
-    if method == "auto":
-        return minimise(program, start, budget, tolerance)
-    if method == "exact-penalty":
-        return exact_penalty(program, start, budget, tolerance)
-    inner = partial(minimise, budget=budget, tolerance=tolerance)
-    if method in DESCENT_METHODS:
-        gradient = finite_gradient if choices.finite_differences else Program.gradient
-        inner = partial(
-            descend,
-            budget=budget,
-            tolerance=tolerance,
-            method=method,
-            gradient_of=gradient,
-            reference=reference,
-        )
-        program = problem.with_bounds_as_constraints()
-    elif method == "loop-penalty":
-        from macrotool.policy.loops import with_loops_cut
-
-        program.response.move(start.z)
-        program = with_loops_cut(program)
-    first = program.evaluate(np.pad(start.z, (0, len(program.lower) - len(start.z))))
-    assert first is not None
-    search = quadratic_penalty(
-        program, first, inner, update_multipliers=method not in ("penalty", "loop-penalty")
-    )
-    z = np.clip(search.point.z[: len(start.z)], problem.program.lower, problem.program.upper)
-    return search._replace(point=problem.program.evaluate(z) or start)
-
-
 def optimise(problem: Problem, choices: Choices, budget: Budget) -> Outcome:
-    """On return, the problem's frame holds a fresh simulation of the point found."""
-    start = problem.start()
-    reference = gradient_sizes(
-        problem.program, linearise(problem.program, start), 0 * start.constraints, None
-    )
-    point, ending = _search(problem, start, choices, budget, reference)
-    tolerance, notes = choices.first_order, []
-    if (
-        choices.method == "auto"
-        and ending in ("converged", "stalled")
-        and not (ending == "converged" and targets_met(problem.program, point))
-    ):
-        point, ending = _across_kinks(problem, Search(point, ending), budget, 0.01 * tolerance)
-    program = problem.program
-    verdict = _judge(program, point, reference, tolerance)
+    return _Optimiser(problem, choices, budget).run()
 
-    def is_optimal() -> bool:
-        allowed = FEASIBLE if choices.method == "auto" else 10 * FEASIBLE
-        return (
-            point.violation <= allowed
-            and verdict.conditions.residual <= tolerance
-            and ending in ("converged", "stalled")
+
+def is_reachable(problem: Problem, budget: Budget) -> bool:
+    """Whether a policy is found that meets the constraints, whatever its objective."""
+    optimiser = _Optimiser(problem, Choices(), budget)
+    return optimiser.least_violation(optimiser.routes[0]).is_feasible
+
+
+def _is_better(new: Verdict, old: Verdict, program: Program) -> bool:
+    if new.is_feasible != old.is_feasible:
+        return new.is_feasible
+    if new.is_feasible:
+        # A point that breaks its limits by a trace may be a trace below the optimum.
+        margin = 1e-7 * abs(old.point.objective) + 1e6 * old.rows.program.noise(old.point)
+        allowance = {(True, False): margin, (False, False): 0.0}.get(
+            (new.is_optimal, old.is_optimal), -margin
         )
+        return new.point.objective < old.point.objective + allowance
+    if new.flaw != old.flaw:
+        return old.flaw == "equations"
+    broken = [np.square(program.remeasured(each.point).violations).sum() for each in (new, old)]
+    return bool(broken[0] < broken[1])
 
-    if (
-        is_optimal()
-        and verdict.saddle
-        and choices.method in DESCENT_METHODS
-        and not targets_met(program, point, 1e-4)
-    ):
-        ending = "saddle"
-    if is_optimal() and not verdict.unique:
-        nearest = None
-        if choices.method == "auto":
-            nearest = (
-                nearest_optimum(program, point, verdict.conditions, budget, 0.01 * tolerance)
-                if point.z.any()
-                else point
-            )
-        if (
-            nearest is None
-            or (other := _judge(program, nearest, reference, tolerance)).conditions.residual
-            > tolerance
-        ):
-            notes.append(
-                "the optimum is not unique, and this may not be the one nearest to the data"
-            )
+
+class _Optimiser:
+    def __init__(self, problem: Problem, choices: Choices, budget: Budget) -> None:
+        self.problem, self.choices, self.budget = problem, choices, budget
+        self.tolerance = 0.01 * choices.first_order
+        self.routes = plan_routes(problem, choices.method)
+        self.method = self.routes[0].method
+        self.program = problem.sized_at(self.routes[0].start)
+        self.best: Verdict | None = None
+        self.ran_away = False
+
+    def run(self) -> Outcome:
+        status = "stopped"
+        for route in self._all_routes():
+            best = self._pursue(route)
+            if (
+                not best.is_feasible
+                and len(self.program.constraints.rows)
+                and not self.budget.spent
+            ):
+                closest = self.least_violation(route)
+                if closest.is_feasible:
+                    best = self._pursue(route._replace(start=closest.point))
+                elif causes.is_proven_infeasible(self.problem, self.program, closest.point):
+                    return Outcome("infeasible", route.method, closest, False, [])
+            if best.is_optimal:
+                return self._optimum(best)
+            if best.is_feasible and causes.falls_without_end(self.problem, best, self.ran_away):
+                status = "unbounded"
+            if status == "unbounded" or self.budget.spent:
+                break
+        return Outcome(status, self.method, self._solved_best(), self.budget.spent, [])
+
+    def _all_routes(self) -> Iterator[Route]:
+        """Those planned, and while nothing is feasible, the first again from other starts."""
+        yield from self.routes
+        (method, start), program = self.routes[0], self.program
+        reach = program.response.scales + 0.1 * abs(start.u)
+        for seed, distance in enumerate(_SCATTER):
+            pattern = golden_signs(len(reach), seed)
+            for direction in (abs(pattern), -abs(pattern), pattern)[: 2 + (len(reach) > 1)]:
+                if self.choices.method != "auto" or (self.best and self.best.is_feasible):
+                    return
+                u = np.clip(start.u + distance * reach * direction, program.lower, program.upper)
+                other = program.evaluate(u, start)
+                if other and (closest := self.least_violation(Route(method, other))).is_feasible:
+                    yield Route(method, closest.point)
+
+    def _solved_best(self) -> Verdict:
+        """The best point at which at least the equations hold."""
+        assert self.best is not None
+        if self.best.flaw != "equations":
+            return self.best
+        point = self.program.evaluate(self.best.point.u) or self.problem.simulated_start()
+        if point is None:
+            raise self.problem.why_no_start()
+        return self._judge(point)
+
+    def _judge(self, point: Point) -> Verdict:
+        program = self.problem.sized_at(point)
+        return judge(program, program.at(point.w) or point, self.choices.first_order)
+
+    def _consider(self, search: Search, method: str) -> Verdict:
+        verdict = self._judge(search.point)
+        if verdict.flaw == "equations" and search.ending == "converged":
+            # A variable that should be exactly zero, such as a least loss, may be a trace off.
+            settled = self.program.evaluate(search.point.u, search.point)
+            verdict = self._judge(settled) if settled else verdict
+        if self.best is None or _is_better(verdict, self.best, self.program):
+            self.best, self.method, self.ran_away = verdict, method, search.ending == "unbounded"
+        return verdict
+
+    def _newton(self, method: str, program: Program, start: Point, *, warm: bool = False) -> Search:
+        first = program.at(start.w)
+        if first is None:
+            return Search(start, "stalled")
+        is_auto = self.choices.method == "auto"
+        with self.budget.at_most(max(_LONGEST_SEARCH, self.budget.limit // (8 if is_auto else 1))):
+            return newton_search(method, program, first, self.budget, self.tolerance, warm=warm)
+
+    def _search(self, method: str, start: Point, closer: float = 1.0) -> Verdict:
+        program = self.problem.sized_at(start)
+        if method in NEWTON_METHODS:
+            search = self._newton(method, program, start, warm=closer < 1)
         else:
+            first, tolerance = program.remeasured(start), closer * self.tolerance
+            search = classical_search(
+                self.problem, program, first, self.choices, self.budget, tolerance
+            )
+        return self._consider(search, method)
+
+    def _pursue(self, route: Route) -> Verdict:
+        """Search, and mend what the verdict finds while that helps. Gives the best point so far."""
+        method, resumptions = route.method, 0
+        verdict = self._search(method, route.start)
+        while not (self.budget.spent or self.ran_away):
+            mended = (
+                v for v in self._mend(method, verdict) if _is_better(v, verdict, self.program)
+            )
+            following = next(mended, None)
+            if following is None and not verdict.is_optimal and verdict.flaw != "saddle":
+                # The search may only have stopped too soon, misled by the sizes at its start.
+                if verdict.is_feasible and (resumptions := resumptions + 1) <= _MOST_RESUMPTIONS:
+                    following = self._search(method, verdict.point, 0.01**resumptions)
+            if following is None or not _is_better(following, verdict, self.program):
+                break
+            verdict = following
+        assert self.best is not None
+        return self.best
+
+    def _mend(self, method: str, verdict: Verdict) -> Iterator[Verdict]:
+        """Leave a saddle, solve the smooth piece that leads down, or look beyond a jump."""
+        pieces: list[Program] | Iterator[Program] = []
+        if verdict.better:
+            if method not in DESCENT_METHODS:
+                yield self._search(method, verdict.better)
+        elif verdict.is_optimal:
+            pieces = verdict.pieces.across_jumps(_MOST_SINGLE_CROSSINGS) if verdict.pieces else []
+        elif method in NEWTON_METHODS and len(self.program.system.jumps):
+            program = verdict.rows.program
+            pieces = [program] if program.piece is not None else piece_at(program, verdict.point)
+        for piece in pieces:
+            yield self._consider(self._newton(method, piece, verdict.point, warm=True), method)
+
+    def least_violation(self, route: Route) -> Verdict:
+        """On the policy near the route's start that breaks the constraints least."""
+        method, point = route
+        if (
+            method not in WHOLE_METHODS
+            and self.best
+            and self.best.flaw == "constraints"
+            and any(route is r for r in self.routes)
+        ):
+            point = self.best.point
+        relaxed = self.program.least_violation()
+        with self.budget.at_most(_LONGEST_SEARCH // 4):
+            search = self._newton(method, relaxed, point)
+        found = self.program.measure(search.point.w, search.point.outputs)
+        return self._consider(Search(found or point, "stalled"), method)
+
+    def _optimum(self, verdict: Verdict) -> Outcome:
+        notes = []
+        if not verdict.unique:
+            nearest = self._nearest(verdict) if self.choices.method in NEWTON_METHODS else None
             notes.append(
                 "the optimum is not unique; this is the one that moves the instruments least"
+                if nearest
+                else "the optimum is not unique, and this may not be the one nearest to the data"
             )
-            point, verdict = nearest, other._replace(unique=False)
-    confirmed = program.measure(point.z, problem.response.solve_afresh(point.z, problem.baseline))
-    if confirmed is None or abs(confirmed.objective - point.objective) > 1e6 * program.noise(point):
-        raise SolveError(
-            "a fresh simulation of the policy found gives another result:"
-            " the model has several solutions"
-        )
-    if (
-        not is_optimal()
-        and ending in ("converged", "stalled")
-        and _is_at_an_edge(program, verdict.local)
-    ):
-        notes.append(
-            "the search ran into policies at which the model has no solution;"
-            " bounds or costs on the instruments would keep it away"
-        )
-    status = (
-        "optimal"
-        if is_optimal()
-        else ending
-        if ending in ("infeasible", "unbounded")
-        else "stopped"
-    )
-    return Outcome(status, ending, verdict.local, verdict.conditions, verdict.unique, notes)
+            verdict = (nearest or verdict)._replace(unique=False)
+        notes += causes.simulation_warnings(self.problem, verdict.point)
+        return Outcome("optimal", self.method, verdict, False, notes)
 
+    def _nearest(self, verdict: Verdict) -> Verdict | None:
+        if (verdict.point.u == self.program.response.origin).all():
+            return verdict
 
-def _across_kinks(problem: Problem, search: Search, budget: Budget, tolerance: float) -> Search:
-    problem.response.move(search.point.z)
-    switches = find_switches(problem.response)
-    if not switches.nodes or (search.ending == "converged" and not switches.touched):
-        return search
-    problem.add_switches(switches.nodes, switches.sizes)
-    point = problem.program.evaluate(search.point.z)
-    assert point is not None
-    problem.program, search = Piecewise(
-        problem.program, len(switches.sizes), budget, tolerance
-    ).search(point)
-    return search
+        def search(program: Program, start: Point) -> Search:
+            return self._newton(self.method, program, start, warm=True)
+
+        judged = map(self._judge, nearest_optima(verdict, search))
+        return next((other for other in judged if other.is_optimal), None)

@@ -1,108 +1,27 @@
 """From a user's targets and a scenario to a `Program`."""
 
-import re
-from typing import NamedTuple
-
 import numpy as np
 
 from macrotool import limits
 from macrotool.algebra.magnitude import magnitudes
 from macrotool.arrays import Flags, Floats
-from macrotool.compiler.compiled import KINDS, CompiledModel
 from macrotool.data.periods import describe_periods
-from macrotool.errors import InputError, Place
+from macrotool.errors import InputError, Place, SolveError
 from macrotool.policy.calendar import Calendar
+from macrotool.policy.formulation import Formulation, Term
 from macrotool.policy.program import Constraints, Point, Program
 from macrotool.policy.response import Response
-from macrotool.policy.targets import Instrument, Target, Targets, Text
-from macrotool.simulation.formulas import (
-    find_input,
-    formula_values,
-    parse_formula,
-    reach,
-    why_undefined,
-)
+from macrotool.policy.targets import Target
+from macrotool.simulation.formulas import formula_values, why_undefined
 from macrotool.simulation.frame import Frame
 from macrotool.simulation.settings import Settings
 from macrotool.simulation.simulator import Simulator
-
-
-class Term(NamedTuple):
-    """An expression that the problem uses in every period."""
-
-    role: str
-    """target, cost, change_cost, minimize, constraint, bounded (an instrument) or switch."""
-    source: Text
-    node: int
-    relation: str = ""
-    periods: str = ""
-
-
-class Formulation:
-    """The targets in the terms of one model. It does not yet depend on data or periods."""
-
-    def __init__(self, compiled: CompiledModel, targets: Targets) -> None:
-        self.compiled = compiled
-        self.targets = targets
-        self.graph = graph = compiled.model.graph.copy()
-        declared = [v.name for v in compiled.model.variables if v.role == "instrument"]
-        self.instruments = targets.instruments or [
-            Instrument(Text(name, Place(targets.file))) for name in declared
-        ]
-        if not self.instruments:
-            message = (
-                "there are no instruments: the model declares none,"
-                " and no [instruments.NAME] is given"
-            )
-            raise InputError(message, Place(targets.file))
-        self.inputs = [
-            find_input(compiled, item.name.text, "instruments", item.name.place)
-            for item in self.instruments
-        ]
-        for position, item in enumerate(self.inputs):
-            if item in self.inputs[:position]:
-                raise InputError(
-                    f"{item.name(compiled)} is an instrument twice",
-                    self.instruments[position].name.place,
-                )
-        self.terms = [
-            Term("target", t.expression, self._parse(t.expression)) for t in targets.targets
-        ]
-        for instrument, item in zip(self.instruments, self.inputs, strict=True):
-            now, before = (
-                graph.node(KINDS[item.kind], item.variable, offset) for offset in (0, -1)
-            )
-            if instrument.cost:
-                self.terms.append(Term("cost", instrument.name, now))
-            for bound, relation in ((instrument.lower, ">="), (instrument.upper, "<=")):
-                if bound:
-                    self.terms.append(Term("bounded", instrument.name, now, relation))
-            if instrument.change_cost:
-                self.terms.append(
-                    Term("change_cost", instrument.name, graph.node("-", now, before))
-                )
-        if targets.minimize:
-            self.terms.append(Term("minimize", targets.minimize, self._parse(targets.minimize)))
-        self.terms += map(self._constraint, targets.constraints)
-        lags, self.leads = reach(graph, [term.node for term in self.terms])
-        self.lags = lags + 1  # `reach` starts from the period before.
-
-    def _parse(self, source: Text) -> int:
-        return parse_formula(self.compiled, self.graph, *source)
-
-    def _constraint(self, source: Text) -> Term:
-        found = re.fullmatch(r"((?:`[^`]*`|[^@`])*)(?:@(.*))?", source.text, re.DOTALL)
-        text, periods = (found[1], found[2] or "") if found else (source.text, "")
-        node = self._parse(Text(text, source.place))
-        relation = self.graph.ops[node]
-        if relation not in ("<=", ">=", "=="):
-            raise InputError("a constraint compares two sides with <=, >= or ==", source.place)
-        difference = self.graph.node("-", *self.graph.args[node])
-        return Term("constraint", Text(text.strip(), source.place), difference, relation, periods)
+from macrotool.simulation.whole.system import System
+from macrotool.simulation.whole.unknowns import Choices
 
 
 class Problem:
-    """Simulates the starting policy, so the frame is solved on return."""
+    """Simulates the baseline, in which all that is chosen has its data. That need not succeed."""
 
     def __init__(
         self,
@@ -118,6 +37,11 @@ class Problem:
         With `end_values`, each target must take that value in the last period, and has no path.
         """
         self.formulation = formulation
+        if (values := len(formulation.inputs) * frame.count) > limits.INSTRUMENT_VALUES:
+            raise InputError(
+                f"{values:,} instrument values are more than"
+                f" the limit of {limits.INSTRUMENT_VALUES:,}"
+            )
         self.frame = frame
         self.terms = terms = list(formulation.terms)
         self.periods = [frame.period(row) for row in range(frame.first, frame.end)]
@@ -134,30 +58,60 @@ class Problem:
                 terms[position] = terms[position]._replace(relation="==")
         for position, term in enumerate(terms):
             self._set_other(position, term)
-        scales = np.array([instrument.scale for instrument in formulation.instruments])
-        if len(scales) * frame.count > limits.INSTRUMENT_VALUES:
-            raise InputError(
-                f"{len(scales) * frame.count:,} instrument values are more than"
-                f" the limit of {limits.INSTRUMENT_VALUES:,}"
-            )
-        self.simulator = Simulator(frame, settings)
-        self.response = Response(
-            self.simulator, formulation.graph, [t.node for t in terms], formulation.inputs, scales
-        )
+        self.lengths = [frame.count] * len(formulation.inputs) + [1] * len(formulation.parameters)
+        """How many values each instrument and each parameter has."""
         lower, upper = self._bounds()
-        self.simulator.solve()
-        self.baseline = frame.values.copy()
+        self.simulator = Simulator(frame, settings)
+        self._given = frame.values.copy()
+        self.baseline: Frame | None = None
+        self.baseline_error: SolveError | None = None
+        try:
+            self.simulator.solve()
+            self.baseline = frame.copy()
+        except SolveError as error:
+            self.baseline_error = error
+            frame.values[frame.span, : frame.compiled.size] = self._flat_paths()
+        self.response = self._respond()
+        self.system = system = self.response.system
+        self.unmoved = (
+            system.output_values() if self.baseline else np.full(system.output_count, np.nan)
+        )
+        """The outputs in the baseline."""
+        self._baseline_w = system.unknowns.get()
+        weights, desired, linear = (
+            np.pad(array.ravel(), (0, len(system.jumps)))
+            for array in (self.weights, self.desired, self.linear)
+        )
         self.program = Program(
             self.response,
-            self.weights.ravel(),
-            self.desired.ravel(),
-            self.linear.ravel(),
+            weights,
+            desired,
+            linear,
             self._sizes(),
             self._constraints(),
             lower,
             upper,
+            self.discounts,
         )
-        self.unmoved = self.response.solve(np.zeros(len(lower)), thorough=True)
+
+    def _respond(self, *, moving_steady_state: bool = True) -> Response:
+        formulation, frame = self.formulation, self.frame
+        system = System(
+            frame,
+            Choices(formulation.inputs, formulation.parameters, lasting=frame.terminal != "data"),
+            formulation.graph,
+            [term.node for term in self.terms],
+            moving_steady_state=moving_steady_state,
+        )
+        scales = np.repeat([item.scale for item in formulation.chosen], self.lengths)
+        response = Response(system, self.simulator, scales)
+        if response.moves_steady_state and not response.steady_state_is_unique():
+            self.notes.append(
+                "the terminal steady state is not unique, so it stays that of the baseline"
+                " and does not follow the policy; --terminal level follows the solution"
+            )
+            return self._respond(moving_steady_state=False)
+        return response
 
     def _on_data(self, term: Term, rows: slice, purpose: str) -> Floats:
         frame = self.frame.copy()
@@ -221,25 +175,34 @@ class Problem:
         )
 
     def _bounds(self) -> tuple[Floats, Floats]:
-        response, bounds = self.response, []
-        for instrument, data in zip(
-            self.formulation.instruments, response.origin.reshape(-1, self.frame.count), strict=True
-        ):
+        """Also checks that all that is chosen has a value to start from."""
+        formulation, frame, bounds = self.formulation, self.frame, []
+        for instrument, item in zip(formulation.instruments, formulation.inputs, strict=True):
             name, place = instrument.name
-            if np.isnan(data).any():
-                lacking = describe_periods(
-                    [p for p, v in zip(self.periods, data, strict=True) if v != v]
-                )
+            if len(steps := np.flatnonzero(np.isnan(item.column(frame)[frame.span]))):
+                lacking = describe_periods([self.periods[step] for step in steps])
                 raise InputError(f"the instrument {name} has no starting value in {lacking}", place)
-            bounds.append(self.calendar.bounds(instrument))
-        self.limits: Floats = np.array(bounds).transpose(1, 0, 2)
-        """The bounds in the instruments' own units: lower or upper, instrument, period."""
-        lower, upper = (self.limits.reshape(2, -1) - response.origin) / response.scales
+            bounds.append(np.array(self.calendar.bounds(instrument)))
+        stated = formulation.targets.parameters
+        for parameter, values in zip(
+            stated, frame.parameters.T[formulation.parameters], strict=True
+        ):
+            name, place = parameter.name
+            if np.isnan(values).any():
+                raise InputError(f"the parameter {name} has no starting value", place)
+            if (values != values[0]).any():
+                message = (
+                    f"{name} is chosen once for all periods, so a shock cannot change it in some"
+                )
+                raise InputError(message, place)
+            bounds.append(np.array([[parameter.lower], [parameter.upper]]))
+        lower, upper = np.hstack(bounds)
         return lower, upper
 
     def _sizes(self) -> Floats:
+        """Of each output's terms, at their peak over the frame's present paths."""
         graph, frame = self.formulation.graph, self.frame
-        scales = {id(item.name): item.scale for item in self.formulation.instruments}
+        scales = {id(item.name): item.scale for item in self.formulation.chosen}
         sizes = []
         for term, node, desired in zip(
             self.terms, magnitudes(graph, [t.node for t in self.terms]), self.desired, strict=True
@@ -247,67 +210,96 @@ class Problem:
             both = np.concatenate([formula_values(frame, graph, node, frame.span), abs(desired)])
             size = both[np.isfinite(both)].max(initial=scales.get(id(term.source), 0.0))
             sizes.append(size if size > 1e-12 else 1.0)
-        return np.repeat(sizes, frame.count)
+        return np.concatenate([np.repeat(sizes, frame.count), np.ones(len(self.system.jumps))])
+
+    def sized_at(self, point: Point) -> Program:
+        """The program, with no memory of how large things were at the start."""
+        self.system.put(point.w)
+        return self.program._replace(sizes=self._sizes())
+
+    def split(self, by_choice: Floats) -> list[Floats]:
+        """Into the values of each instrument and of each parameter."""
+        return np.split(by_choice, np.cumsum(self.lengths)[:-1])
 
     def end_values(self) -> Floats:
         """The last value in each target's path."""
         paths = self.desired[: len(self.formulation.targets.targets)]
         return np.array([path[~np.isnan(path)][-1] for path in paths])
 
-    def with_bounds_as_constraints(self) -> Program:
-        program, count = self.program, self.frame.count
-        constraints, sources = (
-            program.constraints,
-            [item.name for item in self.formulation.instruments],
-        )
+    def with_bounds_as_constraints(self, program: Program) -> Program:
+        constraints, names = program.constraints, [item.name for item in self.formulation.chosen]
+        limits_of = {">=": self.split(program.lower), "<=": self.split(program.upper)}
         for position, term in enumerate(self.terms):
             if term.role == "bounded":
-                lower, upper = self.limits[:, sources.index(term.source)]
                 # One output has one penalty, so each bound needs an output of its own.
-                limit, sign = (lower, -1.0) if term.relation == ">=" else (upper, 1.0)
+                limit = limits_of[term.relation][names.index(term.source)]
                 steps = np.flatnonzero(np.isfinite(limit))
-                constraints = constraints.joined(
-                    Constraints(
-                        position * count + steps, np.full(len(steps), sign), limit[steps], steps < 0
-                    )
-                )
+                sign = np.full(len(steps), -1.0 if term.relation == ">=" else 1.0)
+                rows = position * self.frame.count + steps
+                constraints = constraints.joined(Constraints(rows, sign, limit[steps], steps < 0))
         everywhere = np.full(len(program.lower), np.inf)
         return program._replace(constraints=constraints, lower=-everywhere, upper=everywhere)
 
-    def add_switches(self, nodes: list[int], sizes: Floats) -> None:
-        self.terms += [Term("switch", Text("a kink", Place("")), node) for node in nodes]
-        self.constrained = np.pad(self.constrained, ((0, len(nodes)), (0, 0)))
-        self.unmoved = np.pad(self.unmoved, (0, len(sizes)))
-        self.response = self.response.with_outputs(nodes)
-        self.program = self.program.widened(self.response, sizes)
+    def _flat_paths(self) -> Floats:
+        """Each endogenous variable at its latest value in the data, else at its next, else at 1."""
+        frame = self.frame
+        paths = self._given[:, : frame.compiled.size]
+        for _ in ("forward", "backward"):
+            rows = np.where(np.isnan(paths), 0, np.arange(len(paths))[:, None])
+            paths = np.take_along_axis(paths, np.maximum.accumulate(rows), axis=0)[::-1]
+        return np.nan_to_num(paths[frame.span], nan=1.0)
 
-    def start(self) -> Point:
-        """The data, moved inside the bounds; or a point nearby, if the objective has no value."""
-        program = self.program
-        lower, upper = program.lower, program.upper
-        z = np.clip(0 * self.response.origin, lower, upper)
-        outputs = self.response.solve(z, thorough=True) if z.any() else self.unmoved
-        if point := program.measure(z, outputs):
-            return point
-        used = (program.weights > 0) | (program.linear != 0) | self.constrained.ravel()
-        undefined = np.flatnonzero(used & ~np.isfinite(outputs))
-        if not len(undefined):
-            raise InputError(
-                "the objective is too large to compute", Place(self.formulation.targets.file)
-            )
-        position, step = divmod(int(undefined[0]), self.frame.count)
-        term = self.terms[position]
-        reason = why_undefined(
-            self.frame, self.formulation.graph, term.node, self.frame.first + step
-        )
-        low, high = (
-            np.where(np.isfinite(lower), lower, z - 1),
-            np.where(np.isfinite(upper), upper, z + 1),
-        )
-        for share in (0.5, 0.75, 0.25, 0.95, 0.05):
-            if point := program.evaluate(low + share * (high - low)):
+    def _inside(self, share: float) -> Floats:
+        """The choices at this share of the way through their bounds, or through one scale."""
+        lower, upper, response = self.program.lower, self.program.upper, self.response
+        u = np.clip(response.origin, lower, upper)
+        low = np.where(np.isfinite(lower), lower, u - response.scales)
+        high = np.where(np.isfinite(upper), upper, u + response.scales)
+        return low + share * (high - low)
+
+    def flat_start(self) -> Point | None:
+        """A guess that owes nothing to a simulation, so it has not exploded. No equation holds."""
+        program, w = self.program, self._baseline_w.copy()
+        self.system.unknowns.paths(w)[0][:] = self._flat_paths()
+        for u in (np.clip(self.response.origin, program.lower, program.upper), self._inside(0.5)):
+            w[self.response.states :] = u
+            if point := program.at(w):
                 return point
-        raise InputError(
-            f"{term.source.text} cannot be computed at the starting policy: {reason}",
-            term.source.place,
-        )
+        return None
+
+    def simulated_start(self) -> Point | None:
+        """The data, moved inside the bounds; or a point nearby, if the objective has no value."""
+        program, response = self.program, self.response
+        u = np.clip(response.origin, program.lower, program.upper)
+        if (u != response.origin).any():
+            w = response.move(u, thorough=True)
+        else:
+            w = self._baseline_w if self.baseline else None
+        if w is not None and (point := program.at(w)):
+            return point
+        trials = (program.evaluate(self._inside(share)) for share in (0.5, 0.75, 0.25, 0.95, 0.05))
+        return next(filter(None, trials), None)
+
+    def why_no_start(self) -> InputError | SolveError:
+        program = self.program
+        u = np.clip(self.response.origin, program.lower, program.upper)
+        try:
+            self.system.put(self.response.solve(u, self._baseline_w, thorough=True))
+        except SolveError as error:
+            return self.baseline_error or error
+        used = (self.weights > 0) | (self.linear != 0) | self.constrained
+        outputs = self.system.output_values()[: used.size].reshape(used.shape)
+        for position, step in np.argwhere(used & ~np.isfinite(outputs))[:1].tolist():
+            term, frame = self.terms[position], self.frame
+            reason = why_undefined(frame, self.formulation.graph, term.node, frame.first + step)
+            message = f"{term.source.text} cannot be computed at the starting policy: {reason}"
+            return InputError(message, term.source.place)
+        place = Place(self.formulation.targets.file)
+        return InputError("the objective is too large to compute", place)
+
+    def simulate_afresh(self, point: Point) -> Floats | None:
+        """With no help from the search: a model with leads starts again from the baseline."""
+        for guess in (self._baseline_w, point.w):
+            if (w := self.response.move(point.u, guess, thorough=True)) is not None:
+                return w
+        return None

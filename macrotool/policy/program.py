@@ -1,10 +1,11 @@
-"""An optimisation problem over the outputs y(z) of a `Response`.
+"""An optimisation problem over the unknowns w = (x, u) and the outputs y(w) of a `System`.
 
-    minimise    1/2 sum of weights (y - desired)^2 + linear . y + ridge/2 |z|^2
-    subject to  lower <= z <= upper,  and  sign (y[rows] - limit) <= 0, or = 0 where `equal`
+    minimise    1/2 sum of weights (y - desired)^2 + linear . y + ridge/2 |(u - u0) / scales|^2
+    subject to  the equations F(w) = 0,  lower <= u <= upper,
+                and  sign (y[rows] - limit) <= 0, or = 0 where `equal`
 
-The user's problem, the search for the nearest optimum and the search for a feasible point all
-have this form.
+The user's problem, each smooth piece of it, the search for the nearest optimum and the search for
+a feasible point all have this form.
 """
 
 from typing import NamedTuple
@@ -12,7 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from macrotool.arrays import Flags, Floats, Ints
+from macrotool.errors import SolveError
 from macrotool.policy.response import Response
+from macrotool.simulation.whole.system import System
+
+FEASIBLE = 1e-9
+"""The share of the size of its terms by which a search may leave a constraint broken."""
 
 
 class Constraints(NamedTuple):
@@ -26,7 +32,9 @@ class Constraints(NamedTuple):
 
 
 class Point(NamedTuple):
-    z: Floats
+    w: Floats
+    u: Floats
+    """The choices, which are the end of `w`."""
     outputs: Floats
     objective: float
     misses: Floats
@@ -46,44 +54,62 @@ class Program(NamedTuple):
     desired: Floats
     linear: Floats
     sizes: Floats
-    """The size of each output's terms, against which its errors are judged."""
+    """The size of each output's terms where the search began. The verdict does not use them."""
     constraints: Constraints
     lower: Floats
     upper: Floats
+    discounts: Floats
+    """By period. They are part of the weights, and serve here only to compare periods."""
     ridge: float = 0.0
     side: Floats | float = 0.0
     """Where it is 1 only a miss above counts, and where it is -1 only a miss below."""
+    piece: Floats | None = None
+    """The side on which each switch is held."""
 
-    def widened(self, response: Response, sizes: Floats) -> "Program":
-        """For a response with further outputs of these sizes, which do not count yet."""
-        weights, desired, linear = (
-            np.pad(a, (0, len(sizes))) for a in (self.weights, self.desired, self.linear)
-        )
-        return self._replace(
-            response=response,
-            weights=weights,
-            desired=desired,
-            linear=linear,
-            sizes=np.concatenate([self.sizes, sizes]),
-        )
+    @property
+    def system(self) -> System:
+        return self.response.system
 
-    def evaluate(self, z: Floats) -> Point | None:
-        """None where the model or the objective has no value."""
-        outputs = self.response.move(z)
-        return None if outputs is None else self.measure(z, outputs)
+    @property
+    def only_squares(self) -> bool:
+        """Then the objective cannot go below zero."""
+        return not self.ridge and not self.linear.any()
 
-    def measure(self, z: Floats, outputs: Floats) -> Point | None:
+    def at(self, w: Floats) -> Point | None:
+        """Whether or not the equations hold. None where the objective has no value."""
+        self.system.put(w, self.piece)
+        return self.measure(w, self.system.output_values())
+
+    def evaluate(self, u: Floats, near: Point | None = None) -> Point | None:
+        """With the model solved for the choices `u`. None where that fails too."""
+        w = self.response.move(u, near and near.w)
+        return None if w is None else self.at(w)
+
+    def remeasured(self, point: Point) -> Point:
+        """A point of another program over the same outputs."""
+        same = self.measure(point.w, point.outputs)
+        if same is None:
+            raise SolveError("the objective is too large to compute")
+        return same
+
+    def measure(self, w: Floats, outputs: Floats) -> Point | None:
         rows, sign, limit, equal = self.constraints
+        u = w[self.response.states :]
         with np.errstate(all="ignore"):
             misses = np.where(self.weights > 0, outputs - self.desired, 0.0)
             misses[misses * self.side < 0] = 0.0
-            objective = self.weights @ misses**2 / 2 + self.ridge * (z @ z) / 2
+            objective = self.weights @ misses**2 / 2
             objective += self.linear @ np.where(self.linear != 0, outputs, 0.0)
+            if self.ridge:
+                objective += self.ridge_slopes(u) @ (u - self.response.origin) / 2
             values = sign * (outputs[rows] - limit) / self.sizes[rows]
         if not (np.isfinite(objective) and np.isfinite(values).all()):
             return None
         violations = np.where(equal, abs(values), np.maximum(values, 0.0))
-        return Point(z, outputs, float(objective), misses, values, violations)
+        return Point(w, u, outputs, float(objective), misses, values, violations)
+
+    def ridge_slopes(self, u: Floats) -> Floats:
+        return self.ridge * (u - self.response.origin) / self.response.scales**2
 
     def output_weights(self, point: Point, multipliers: Floats | None = None) -> Floats:
         """The derivatives by y of the objective, or with multipliers of the Lagrangian."""
@@ -93,45 +119,32 @@ class Program(NamedTuple):
             np.add.at(result, rows, multipliers * sign / self.sizes[rows])
         return result
 
-    def gradient(self, point: Point, multipliers: Floats | None = None) -> Floats:
-        self.response.move(point.z)
-        return (
-            self.response.gradient(self.output_weights(point, multipliers)) + self.ridge * point.z
-        )
+    def active_weights(self, point: Point) -> Floats:
+        """The second derivatives by y of the objective."""
+        return np.where((self.side == 0) | (point.misses != 0), self.weights, 0.0)
 
     def noise(self, point: Point) -> float:
         """How much the objective may change through rounding alone."""
         slopes = abs(self.output_weights(point)) + 1e-14 * self.weights * self.sizes
         return 1e-14 * float(slopes @ self.sizes + abs(point.objective))
 
+    def targets_met(self, point: Point, share: float = 1e-10) -> bool:
+        """Whether the objective is at zero, below which it cannot go."""
+        return self.only_squares and bool((abs(point.misses) <= share * self.sizes).all())
 
-class Local(NamedTuple):
-    """A program's derivatives at a point."""
-
-    point: Point
-    jacobian: Floats
-    gradient: Floats
-    normals: Floats
-    """Of the constraints."""
-    gauss_newton: Floats
-
-
-def linearise(program: Program, point: Point) -> Local:
-    program.response.move(point.z)
-    jacobian = program.response.jacobian()
-    rows, sign = program.constraints[:2]
-    counts = (program.weights > 0) & ((program.side == 0) | (point.misses != 0))
-    weighted = jacobian[counts] * np.sqrt(program.weights[counts])[:, None]
-    return Local(
-        point,
-        jacobian,
-        program.output_weights(point) @ jacobian + program.ridge * point.z,
-        jacobian[rows] * (sign / program.sizes[rows])[:, None],
-        weighted.T @ weighted + program.ridge * np.eye(len(point.z)),
-    )
-
-
-def curvature(program: Program, point: Point, multipliers: Floats) -> Floats:
-    """What the Hessian of the Lagrangian has beyond its Gauss-Newton part."""
-    program.response.move(point.z)
-    return program.response.curvature(program.output_weights(point, multipliers))
+    def least_violation(self) -> "Program":
+        """The program whose optimum breaks the constraints least."""
+        rows, sign, limit, equal = self.constraints
+        weights, desired, side = np.zeros((3, len(self.weights)))
+        weights[rows] = self.sizes[rows] ** -2.0
+        desired[rows] = limit
+        side[rows] = np.where(equal, 0.0, sign)
+        return self._replace(
+            weights=weights,
+            desired=desired,
+            linear=np.zeros(len(weights)),
+            discounts=np.ones(len(self.discounts)),
+            ridge=0.0,
+            side=side,
+            constraints=Constraints(rows[:0], sign[:0], limit[:0], equal[:0]),
+        )

@@ -21,9 +21,11 @@ _TOP_KEYS = (
     "horizon",
     "targets",
     "instruments",
+    "parameters",
 )
 _TARGET_KEYS = ("path", "reach", "weight")
 _INSTRUMENT_KEYS = ("scale", "min", "max", "cost", "change_cost")
+_PARAMETER_KEYS = ("scale", "min", "max")
 
 
 class Schedule(NamedTuple):
@@ -49,6 +51,15 @@ class Instrument(NamedTuple):
     change_cost: float = 0.0
 
 
+class Parameter(NamedTuple):
+    """One value to be chosen for all periods."""
+
+    name: Text
+    scale: float = 1.0
+    lower: float = -math.inf
+    upper: float = math.inf
+
+
 class Targets(NamedTuple):
     file: str
     targets: list[Target]
@@ -61,6 +72,7 @@ class Targets(NamedTuple):
     shortest: bool = False
     text: str = ""
     """As written, if it is a TOML file."""
+    parameters: tuple[Parameter, ...] = ()
 
 
 def targets_from_table(table: Table) -> Targets:
@@ -98,6 +110,7 @@ def targets_from_mapping(document: Mapping[str, Any], file: str, text: str = "")
         minimize=top.text("minimize"),
         shortest=horizon is not None,
         text=text,
+        parameters=tuple(_parameter(section) for section in top.sections("parameters")),
     )
     if targets.shortest and not targets.targets:
         raise top.error(
@@ -131,6 +144,17 @@ def _instrument(section: Section) -> Instrument:
         cost=section.number("cost", 0.0),
         change_cost=section.number("change_cost", 0.0),
     )
+
+
+def _parameter(section: Section) -> Parameter:
+    section.allow(_PARAMETER_KEYS, _TOP_KEYS)
+    name, bounds = section.title(), []
+    for key, unlimited in (("min", -math.inf), ("max", math.inf)):
+        is_limited = section.values.get(key, unlimited) != unlimited
+        bounds.append(section.number(key, 0.0, signed=True) if is_limited else unlimited)
+    if bounds[0] > bounds[1]:
+        raise InputError(f"the min of {name.text} is above its max", name.place)
+    return Parameter(name, section.number("scale", 1.0, positive=True), *bounds)
 
 
 def _schedule(section: Section, key: str) -> Schedule | None:

@@ -172,21 +172,24 @@ def multipliers_plot(result: "Multipliers", suffix: str, notify: Notify) -> byte
     outcomes, inputs = (
         [label.rpartition("@") for label in labels] for labels in (result.outcomes, result.inputs)
     )
-    first = inputs[0][2]
+    first = outcomes[0][2]
     count = sum(period == first for _, _, period in outcomes)
     panels = [
         Panel(
-            f"{outcomes[row][0]} by {name}",
+            f"{outcomes[row][0]} by {name if dated else period}",
             "",
             [Line("effect", "main", result.values[row::count, column])],
         )
         for row in range(count)
-        for column, (name, _, period) in enumerate(inputs)
-        if period == first
+        for column, (name, dated, period) in enumerate(inputs)
+        if period == first or not dated
     ]
     start = explicit_period(first)
     assert start is not None
-    return panels_plot(f"Effects of one unit in {first} only", start, panels, suffix, notify)
+    title = f"Effects of one unit in {first} only"
+    if not inputs[-1][1]:
+        title = f"Effects of one unit: of an input in {first} only, of a parameter throughout"
+    return panels_plot(title, start, panels, suffix, notify)
 
 
 def fan_plot(result: "Distribution", suffix: str, notify: Notify) -> bytes:

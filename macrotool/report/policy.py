@@ -21,8 +21,14 @@ def policy_text(result: "Optimization", width: int) -> str:
         f" {counted(result.iterations, 'iteration')} of {result.method};"
         f" first-order residual {result.first_order_residual:.1e}\n"
         f"Objective: {before} before, {result.objective:.8g} after",
-        "Instruments\n" + paths_table(result._table, width),
     ]
+    if instruments := [name for name in result.names if name not in result.parameters]:
+        sections.append("Instruments\n" + paths_table(result._table.only(instruments), width))
+    if result.parameters:
+        chosen = [
+            (n, number(result.baseline[n][0]), number(v)) for n, v in result.parameters.items()
+        ]
+        sections.append(aligned([("Parameter", "before", "after"), *chosen], width))
     if result.desired.names:
         pairs = np.stack([result.desired.values, result.achieved.values], axis=2)
         names = [
@@ -71,13 +77,10 @@ def _adjoint(result: "Optimization", width: int) -> str:
 
 def _tinbergen(result: "Optimization") -> str:
     instruments, targets, rank = result.tinbergen
-    verdict = (
-        "enough to meet them all"
-        if rank == targets
-        else "too few to meet them all, unless they agree"
-    )
-    return (
-        "Tinbergen:"
-        f" {counted(instruments, 'instrument value')} for {counted(targets, 'target value')},"
-        f" with rank {rank}: {verdict}"
-    )
+    counts = f"{counted(instruments, 'instrument value')} for {counted(targets, 'target value')}"
+    counts += f", with rank {rank}" if result._rank_is_exact else f", with rank at most {rank}"
+    if rank < targets:
+        return f"Tinbergen: {counts}: too few to meet them all, unless they agree"
+    if result.binding or result.violations:
+        return f"Tinbergen: {counts}, but limits bind"
+    return f"Tinbergen: {counts}" + ": enough to meet them all" * result._rank_is_exact

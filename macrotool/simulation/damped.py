@@ -160,6 +160,9 @@ class Newton:
         for iteration in range(1, limit + 1):
             solve = None  # Frees the last factors before the next are made.
             step, solve, singular = self._step(here)
+            # Rounding must not take a stock that is switched off below zero, where it has no root.
+            at_rest = (here.x == 0) & (here.residuals == 0)
+            step[at_rest & (abs(step) < _ROUNDING * abs(step).max())] = 0.0
             best = best._replace(iterations=iteration, singular=singular, blocked=None)
             for fraction in _FRACTIONS:
                 trial = at(here.x - fraction * step)

@@ -9,6 +9,7 @@ from macrotool.algebra.evaluate import evaluate, find_failure
 from macrotool.algebra.graph import Graph
 from macrotool.arrays import Floats
 from macrotool.compiler.compiled import ADDFACTOR, SERIES, CompiledModel
+from macrotool.data.parameters import ParameterNames
 from macrotool.errors import InputError, Place, suggestion
 from macrotool.simulation.frame import Frame
 from macrotool.simulation.inputs import Input
@@ -70,6 +71,30 @@ def find_input(
         name = compiled.names[item.variable]
         raise InputError(f"{context}: {name} is endogenous; to move it, use add({name})", place)
     return item
+
+
+def find_parameter(
+    compiled: CompiledModel, text: str, context: str, place: Place | None = None
+) -> int:
+    """By its full name, or by the bare name of a local coefficient."""
+    parameters = ParameterNames([parameter.name for parameter in compiled.model.parameters])
+    try:
+        return parameters.positions[parameters.find(plain_name(text))]
+    except LookupError as error:
+        raise InputError(f"{context}: {error.args[0]}", place) from None
+
+
+def is_parameter(compiled: CompiledModel, text: str) -> bool:
+    name = plain_name(text)
+    return name not in compiled.positions and any(
+        name in (parameter.name, parameter.name.rpartition(".")[2])
+        for parameter in compiled.model.parameters
+    )
+
+
+def find_input_or_parameter(compiled: CompiledModel, text: str, context: str) -> Input | int:
+    find = find_parameter if is_parameter(compiled, text) else find_input
+    return find(compiled, text, context)
 
 
 def parse_formula(compiled: CompiledModel, graph: Graph, text: str, place: Place) -> int:

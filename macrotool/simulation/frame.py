@@ -108,6 +108,9 @@ class Frame:
             result: Floats
             if op == "steady":
                 result = self.steady[args[0]]
+            elif op == "hold":
+                assert self.holds is not None
+                result = self.holds[rows, args[0]]
             elif op == "parameter":
                 result = self.parameters[rows if len(self.parameters) > 1 else 0, args[0]]
             elif isinstance(rows, slice):

@@ -1,201 +1,175 @@
-"""The model linearised along a solved path.
+"""The model linearised along a path.
 
 With F(x, u) = 0 stacked over all periods, J = dF/dx and G = dF/du, the sensitivities are
 dx/du = -J^-1 G. For a function j(x, u), one transposed solve psi = J'^-1 dj/dx gives the whole
-gradient dj/du - G' psi, however many inputs there are. psi is also the value of a unit added
+gradient dj/du - G' psi, however many choices u there are. psi is also the value of a unit added
 to each equation.
+
+Terminal values that move add a border to J. A steady state does not depend on the range, and
+values that continue the range are already folded into its matrix. So either way the border is
+solved first, then the range, and then the border again.
 """
 
-from collections.abc import Sequence
 from functools import cached_property
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from macrotool.arrays import Floats, Ints
-from macrotool.compiler.compiled import Uses
-from macrotool.compiler.kernels import Kernel
-from macrotool.compiler.native import Packed, routine
-from macrotool.errors import SolveError, listing
-from macrotool.simulation.frame import Frame
-from macrotool.simulation.inputs import Input
-from macrotool.simulation.native import propagation
-from macrotool.simulation.patterns import lay_out
+from macrotool.arrays import Floats
+from macrotool.errors import SolveError
+from macrotool.simulation.period_factors import PeriodFactors
+from macrotool.simulation.stacked.banded import Banded
+from macrotool.simulation.whole.sparse import Sparse
+from macrotool.simulation.whole.system import Slopes, System
+
+if TYPE_CHECKING:
+    from macrotool.simulation.stacked.factors import BandedFactors
 
 # Dense reduced matrices for all periods must fit in memory, and take s^3 each to factorise.
 _MOST_REDUCED_ENTRIES = 20_000_000
 
 
-class Factors(Protocol):
-    """Vectors have the shape (any number, periods, equations), and are solved in place."""
-
-    def refresh(self) -> None: ...
-    def solve(self, vectors: Floats) -> None: ...
-    def solve_transposed(self, vectors: Floats) -> None: ...
-
-
-class PeriodFactors:
-    def __init__(self, frame: Frame) -> None:
-        compiled = frame.compiled
-        self.frame = frame
-        self.blocks = compiled.ordering.blocks
-        layout, uses = lay_out(compiled, self.blocks), compiled.endogenous_uses
-        sizes = [len(block.feedback) for block in self.blocks]
-        matrix_start = np.cumsum([0, *(size * size for size in sizes)], dtype=np.int64)
-        self._kernel = frame.kernels().jacobian()
-        self._arrays = Packed(frame.arrays())
-        self._entries = np.empty((frame.count, self._kernel.width))
-        tangents = max(len(block.variables) * len(block.feedback) for block in self.blocks)
-        self._system = Packed(
-            propagation.System(
-                pattern=layout.pattern,
-                outer_start=layout.outer_start,
-                outer_reach=(uses.variable + uses.offset * compiled.size)[layout.outer_entry],
-                outer_entry=layout.outer_entry,
-                periods=frame.count,
-                equations=compiled.size,
-                entries=self._entries,
-                entries_per_period=self._kernel.width,
-                matrices=np.empty(frame.count * int(matrix_start[-1])),
-                matrices_per_period=int(matrix_start[-1]),
-                matrix_start=matrix_start,
-                pivots=np.zeros(frame.count * compiled.size, dtype=np.int64),
-                work=np.zeros(max(tangents, 2 * compiled.size)),
-            )
+def require_finite(system: System, slopes: Slopes) -> None:
+    frame, unknowns, matrix = system.frame, system.unknowns, slopes.equations
+    for entry in np.flatnonzero(~np.isfinite(matrix.values))[:1]:
+        variable, row = unknowns.cell(int(matrix.rows[entry]))
+        raise SolveError(
+            f"this equation has no finite derivative by {unknowns.name(matrix.columns[entry])}"
+            f" in {frame.period(row)}",
+            frame.compiled.equations[variable].place(),
         )
-
-    def refresh(self) -> None:
-        frame, kernel = self.frame, self._kernel
-        kernel.entry(self._arrays, 0, frame.first, frame.count, self._entries, kernel.scratch)
-        require_finite(frame, self._entries, frame.compiled.endogenous_uses)
-        failed = routine(propagation.factorize_periods)(self._system)
-        if failed >= 0:
-            period, block = divmod(failed, len(self.blocks))
-            names = listing([frame.compiled.names[v] for v in self.blocks[block].feedback])
-            when = frame.period(frame.first + period)
-            raise SolveError(
-                f"the solution has no derivatives in {when}: the block of {names} is singular"
-            )
-
-    def solve(self, vectors: Floats) -> None:
-        routine(propagation.propagate_forward)(self._system, vectors, len(vectors))
-
-    def solve_transposed(self, vectors: Floats) -> None:
-        routine(propagation.propagate_backward)(self._system, vectors, len(vectors))
-
-
-def require_finite(frame: Frame, slopes: Floats, uses: Uses) -> None:
-    """A slope by a value from outside the range is never used, so it may be anything."""
-    if np.isfinite(slopes).all():
-        return
-    reached = np.arange(len(slopes))[:, None] + uses.offset
-    slopes[(reached < 0) | (reached >= frame.count)] = 0.0
-    for period, entry in np.argwhere(~np.isfinite(slopes))[:1]:
-        compiled = frame.compiled
-        name = compiled.names[uses.variable[entry]]
-        message = (
-            f"this equation has no finite derivative by {name} in"
-            f" {frame.period(frame.first + period)}"
-        )
-        raise SolveError(message, compiled.equations[uses.equation[entry]].place())
-
-
-def make_factors(frame: Frame) -> Factors:
-    compiled = frame.compiled
-    reduced = sum(len(block.feedback) ** 2 for block in compiled.ordering.middle)
-    if compiled.looks_forward or reduced * frame.count > _MOST_REDUCED_ENTRIES:
-        from macrotool.simulation.stacked.factors import StackedFactors
-
-        return StackedFactors(frame)
-    return PeriodFactors(frame)
 
 
 class Linearisation:
-    """Unknowns u are numbered input by input, and within each by period."""
+    """Vectors over the states are the rows of a matrix, so that many are solved at once."""
 
-    def __init__(self, frame: Frame, inputs: Sequence[Input]) -> None:
-        self.frame = frame
-        self.size = len(inputs) * frame.count
-        self.factors = make_factors(frame)
-        compiled = frame.compiled
-        self._kernel = frame.kernels().input_jacobian()
-        self._arrays = Packed(frame.arrays())
-        uses = compiled.input_uses
-        which = np.full((2, len(compiled.names)), -1)
-        for position, (kind, variable) in enumerate(inputs):
-            which[kind, variable] = position
-        self._entries = np.flatnonzero(which[uses.kind, uses.variable] >= 0)
-        self._uses = uses = uses.where(which[uses.kind, uses.variable] >= 0)
-        reached = np.arange(frame.count)[:, None] + uses.offset
-        self._inside = (reached >= 0) & (reached < frame.count)
-        period, entry = np.nonzero(self._inside)
-        self._row: Ints = period * compiled.size + uses.equation[entry]
-        self._unknown: Ints = (
-            which[uses.kind, uses.variable][entry] * frame.count + reached[self._inside]
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.frame = frame = system.frame
+        self.unknowns = system.unknowns
+        self.size = self.unknowns.size - self.unknowns.states
+        reduced = sum(len(block.feedback) ** 2 for block in frame.compiled.ordering.middle)
+        self._stacked = (
+            frame.compiled.looks_forward or reduced * frame.count > _MOST_REDUCED_ENTRIES
         )
-        self._slopes = np.zeros(len(period))
-
-    def _input_slopes(self) -> Floats:
-        frame = self.frame
-        return self._kernel.rows(self._arrays, frame.first, frame.count)[:, self._entries]
-
-    def refresh(self) -> None:
-        """Linearise at the frame's present values."""
-        self.factors.refresh()
-        slopes = self._input_slopes()
-        require_finite(self.frame, slopes, self._uses)
-        self._slopes = slopes[self._inside]
-
-    def tangents(self, start: int, stop: int) -> Floats:
-        """dx/du for a run of unknowns: shape (unknowns, periods, equations)."""
-        frame = self.frame
-        vectors = np.zeros((stop - start, frame.count * frame.compiled.size))
-        chosen = (self._unknown >= start) & (self._unknown < stop)
-        vectors[self._unknown[chosen] - start, self._row[chosen]] = -self._slopes[chosen]
-        tangents = vectors.reshape(stop - start, frame.count, -1)
-        self.factors.solve(tangents)
-        return tangents
-
-    def batches(self) -> list[tuple[int, int]]:
-        """Runs of unknowns whose tangents take no more than about 80 MB."""
-        length = max(1, 10_000_000 // (self.frame.count * self.frame.compiled.size))
-        return [(at, min(at + length, self.size)) for at in range(0, self.size, length)]
-
-    def adjoint(self, by_variables: Floats) -> Floats:
-        """psi, given dj/dx with a row for each period."""
-        psi = by_variables[None].copy()
-        self.factors.solve_transposed(psi)
-        result: Floats = psi[0]
-        return result
-
-    def through_inputs(self, psi: Floats) -> Floats:
-        """-G' psi."""
-        return -_gather(self._unknown, self._slopes * psi.ravel()[self._row], self.size)
+        self._range: PeriodFactors | BandedFactors
+        self._slopes: Slopes | None = None
+        self._directions: tuple[tuple[int, int], Floats] | None = None
 
     @cached_property
-    def _links(self) -> tuple[Kernel, Ints, Ints, Ints]:
-        """The Jacobian kernel, and for its entries inside the range: position, row and column."""
-        frame, size = self.frame, self.frame.compiled.size
-        uses = frame.compiled.endogenous_uses
-        reached = np.arange(frame.count)[:, None] + uses.offset
-        inside = (reached >= 0) & (reached < frame.count)
-        period, entry = np.nonzero(inside)
-        rows, columns = (
-            period * size + uses.equation[entry],
-            reached[inside] * size + uses.variable[entry],
+    def _period_factors(self) -> PeriodFactors:
+        return PeriodFactors(self.frame)
+
+    @property
+    def slopes(self) -> Slopes:
+        assert self._slopes is not None
+        return self._slopes
+
+    def refresh(self, slopes: Slopes | None = None) -> None:
+        """Linearise at the frame's present values, whose slopes may be known already."""
+        slopes = slopes or self.system.slopes()
+        if slopes is self._slopes:
+            return
+        self._slopes = self._directions = None
+        require_finite(self.system, slopes)
+        matrix, states = slopes.equations, self.unknowns.states
+        chosen = matrix.where(np.flatnonzero(matrix.columns >= states))
+        self.by_choices = Sparse(
+            chosen.rows, chosen.columns - states, chosen.values, (states, self.size)
         )
-        return frame.kernels().jacobian(), np.flatnonzero(inside), rows, columns
+        """G."""
+        if self._stacked:
+            self._range = self._stacked_factors(slopes)
+        else:
+            self._range = self._period_factors
+            self._range.refresh(slopes.by_period)
+        if states > self.unknowns.in_range:
+            self._refresh_border(matrix)
+        self._slopes = slopes
 
-    def weighted_slopes(self, psi: Floats) -> tuple[Floats, Floats]:
-        """-J' psi and -G' psi at the frame's present values, which need not be a solution."""
-        frame, weights = self.frame, psi.ravel()
-        kernel, positions, rows, columns = self._links
-        slopes = kernel.rows(self._arrays, frame.first, frame.count).ravel()[positions]
-        by_inputs = self._input_slopes()[self._inside] * weights[self._row]
-        return -_gather(columns, slopes * weights[rows], psi.size), -_gather(
-            self._unknown, by_inputs, self.size
+    def _stacked_factors(self, slopes: Slopes) -> "BandedFactors":
+        from macrotool.simulation.stacked.factors import BandedFactors
+        from macrotool.simulation.window import Window
+
+        frame = self.frame
+        window = Window(
+            frame, np.arange(frame.compiled.size), frame.first, frame.count, stacked=True
+        )
+        return BandedFactors(window.arranged(slopes.by_period))
+
+    def _refresh_border(self, matrix: Sparse) -> None:
+        from macrotool.simulation.stacked.factors import BandedFactors
+
+        edge, states = self.unknowns.in_range, self.unknowns.states
+        matrix = matrix.where(matrix.columns < states)
+        late_row, late_column = matrix.rows >= edge, matrix.columns >= edge
+        across = matrix.where(late_row != late_column)
+        self._across = Sparse(across.rows, across.columns, across.values, (states, states))
+        corner = matrix.where(late_row & late_column)
+        rows, columns = corner.rows - edge, corner.columns - edge
+        self._corner = BandedFactors(
+            Banded(states - edge, rows, columns, 0 * rows, corner.values[None])
         )
 
+    def solve(self, vectors: Floats, *, transposed: bool = False) -> Floats:
+        """J^-1, or the inverse of J', times each row of `vectors`, which it may overwrite."""
 
-def _gather(positions: Ints, terms: Floats, size: int) -> Floats:
-    return np.bincount(positions, terms, minlength=size).astype(float, copy=False)
+        def solved(factors: "PeriodFactors | BandedFactors", right: Floats, periods: int) -> Floats:
+            shaped = np.ascontiguousarray(right).reshape(len(right), periods, -1)
+            (factors.solve_transposed if transposed else factors.solve)(shaped)
+            return shaped.reshape(len(right), -1)
+
+        edge = self.unknowns.in_range
+        if self.unknowns.states == edge:
+            return solved(self._range, vectors, self.frame.count)
+        across = self._across.transposed if transposed else self._across
+        result = np.zeros_like(vectors)
+        result[:, edge:] = solved(self._corner, vectors[:, edge:].copy(), 1)
+        right = vectors - (across @ result.T).T
+        result[:, :edge] = solved(self._range, right[:, :edge], self.frame.count)
+        right = vectors - (across @ result.T).T
+        result[:, edge:] = solved(self._corner, right[:, edge:], 1)
+        return result
+
+    def tangents(self, start: int, stop: int) -> Floats:
+        """dx/du for a run of the choices, with a row for each."""
+        run = self.by_choices.where(
+            (self.by_choices.columns >= start) & (self.by_choices.columns < stop)
+        )
+        vectors = np.zeros((stop - start, self.unknowns.states))
+        np.subtract.at(vectors, (run.columns - start, run.rows), run.values)
+        return self.solve(vectors)
+
+    def directions(self, start: int, stop: int) -> Floats:
+        """dw/du for a run of the choices, with a column for each. The last run is kept."""
+        if self._directions is None or self._directions[0] != (start, stop):
+            own = np.eye(self.size, stop - start, -start)
+            self._directions = (start, stop), np.vstack([self.tangents(start, stop).T, own])
+        return self._directions[1]
+
+    def batches(self) -> list[tuple[int, int]]:
+        """Runs of choices whose tangents take no more than about 80 MB."""
+        length = max(1, 10_000_000 // self.unknowns.states)
+        return [(at, min(at + length, self.size)) for at in range(0, self.size, length)]
+
+    def along(self, change: Floats) -> Floats:
+        """The change in all the unknowns that goes with a change in the choices."""
+        return np.concatenate([-self.solve((self.by_choices @ change)[None])[0], change])
+
+    def adjoint(self, by_unknowns: Floats) -> Floats:
+        """psi, given the derivatives of j by all the unknowns."""
+        psi: Floats = self.solve(by_unknowns[None, : self.unknowns.states].copy(), transposed=True)
+        return psi.ravel()
+
+    def total(self, by_unknowns: Floats) -> Floats:
+        """The derivatives of j by the choices, with the states following them."""
+        through_states = self.by_choices.transposed @ self.adjoint(by_unknowns)
+        return by_unknowns[self.unknowns.states :] - through_states
+
+    def totals(self, by_unknowns: Floats) -> Floats:
+        """The same for many functions: a column of `by_unknowns`, and a row of the result."""
+        if self._directions and self._directions[0] == (0, self.size):
+            return by_unknowns.T @ self._directions[1]
+        states = self.unknowns.states
+        psi = self.solve(by_unknowns[:states].T.copy(), transposed=True)
+        return (by_unknowns[states:] - self.by_choices.transposed @ psi.T).T

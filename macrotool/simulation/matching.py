@@ -13,6 +13,8 @@ from macrotool.errors import InputError, SolveError, counted
 from macrotool.simulation.inputs import Input
 from macrotool.simulation.linear import Linearisation
 from macrotool.simulation.simulator import Simulator
+from macrotool.simulation.whole.system import System
+from macrotool.simulation.whole.unknowns import Choices
 
 _HALVINGS = 25
 
@@ -36,7 +38,6 @@ class Matching:
         self.inputs = inputs
         self.cells = np.nonzero(~np.isnan(desired))
         self.desired = desired[self.cells]
-        self.linearisation = Linearisation(frame, inputs)
         self.solved = frame.values[frame.span, : frame.compiled.size]
 
     def _misses(self) -> Floats:
@@ -46,9 +47,8 @@ class Matching:
     def _multipliers(self) -> Floats:
         linear = self.linearisation
         linear.refresh()
-        parts = [
-            linear.tangents(*batch)[:, self.cells[0], self.cells[1]] for batch in linear.batches()
-        ]
+        states = np.ravel_multi_index(self.cells, self.solved.shape)
+        parts = [linear.tangents(*batch)[:, states] for batch in linear.batches()]
         result: Floats = (np.vstack(parts) / self.scales).T
         return result
 
@@ -73,6 +73,7 @@ class Matching:
             name = self.inputs[int(np.isnan(values).argmax()) // frame.count].name(frame.compiled)
             raise InputError(f"--using: {name} needs a starting value in every period")
         self.simulator.solve()
+        self.linearisation = Linearisation(System(frame, Choices(self.inputs)))
         sizes = np.zeros(frame.compiled.size)
         np.maximum.at(
             sizes, self.cells[1], np.maximum(abs(self.desired), abs(self.solved[self.cells]))

@@ -9,11 +9,10 @@ from macrotool.algebra.graph import Graph
 from macrotool.arrays import Floats
 from macrotool.compiler.compiled import SERIES
 from macrotool.data.grid import Notify
-from macrotool.data.parameters import ParameterNames
 from macrotool.data.periods import describe_periods, parse_range
 from macrotool.errors import InputError, Place
 from macrotool.simulation.formulas import (
-    find_input,
+    find_input_or_parameter,
     find_variable,
     formula_values,
     parse_formula,
@@ -96,18 +95,11 @@ class Shock:
         self.graph = Graph()
         self.node = parse_formula(compiled, self.graph, found["value"].strip(), Place(option))
         name = plain_name(found["name"])
-        self.subject: Input | int
-        if name in compiled.positions:
-            self.subject = Input(SERIES, compiled.positions[name])
-            return
-        parameters = ParameterNames([parameter.name for parameter in compiled.model.parameters])
-        if name in parameters.positions or parameters.is_bare(name):
-            try:
-                self.subject = parameters.positions[parameters.find(name)]
-            except LookupError as error:
-                raise InputError(f"{context}: {error.args[0]}") from None
-        else:
-            self.subject = find_input(compiled, found["name"], context)
+        self.subject = (
+            Input(SERIES, compiled.positions[name])
+            if name in compiled.positions
+            else find_input_or_parameter(compiled, found["name"], context)
+        )
 
     def _amounts(self, frame: Frame) -> Floats:
         """The right side in each of the rows, on the values as they stand before the run."""

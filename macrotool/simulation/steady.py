@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrotool.algebra.graph import TIMED_LEAVES
+from macrotool.algebra.graph import TIMED_LEAVES, Graph
 from macrotool.arrays import Floats
 from macrotool.compiler.compiled import CompiledModel
 from macrotool.data.periods import Period
 from macrotool.data.table import Table
 from macrotool.errors import MacrotoolError
+from macrotool.language.model import Equation
 from macrotool.simulation.damped import misses
 from macrotool.simulation.frame import Frame
 from macrotool.simulation.needs import check_inputs
@@ -26,12 +27,10 @@ class Rest(NamedTuple):
     max_residual: float
 
 
-def static_model(compiled: CompiledModel) -> CompiledModel:
-    """One block, whose equations keep their numbers and so their add-factors."""
-    model = compiled.model
-    graph = model.graph.copy()
+def static_equations(compiled: CompiledModel, graph: Graph) -> list[Equation]:
+    """By variable, with no lags or leads. `graph` is the model's or extends it."""
     equations = list(compiled.equations)
-    for equation in model.steady_equations:
+    for equation in compiled.model.steady_equations:
         assert equation.label is not None
         equations[equation.label] = equation
 
@@ -43,7 +42,7 @@ def static_model(compiled: CompiledModel) -> CompiledModel:
 
     nodes = [node for eq in equations for node in (eq.left, eq.right, *eq.terms[::3])]
     image = dict(zip(nodes, graph.substitute(nodes, timeless), strict=True))
-    static = [
+    return [
         eq._replace(
             left=image[eq.left],
             right=image[eq.right],
@@ -51,10 +50,15 @@ def static_model(compiled: CompiledModel) -> CompiledModel:
         )
         for eq in equations
     ]
+
+
+def static_model(compiled: CompiledModel) -> CompiledModel:
+    """One block, whose equations keep their numbers and so their add-factors."""
+    graph = compiled.model.graph.copy()
     everything = list(range(compiled.size))
     ordering = Ordering([], [Block([], everything, 1, False)], [])
     return CompiledModel(
-        model._replace(graph=graph, equations=static),
+        compiled.model._replace(graph=graph, equations=static_equations(compiled, graph)),
         everything,
         ordering,
         compiled.digest + " static",

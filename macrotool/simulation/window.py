@@ -50,10 +50,11 @@ class Window:
         )
 
     def jacobian(self) -> Banded:
-        slopes = self._jacobian.rows(self._arrays, self.first, self.count).take(
-            self._entries, axis=1
-        )
-        matrix = Banded(len(self.variables), *self._links, slopes)
+        return self.arranged(self._jacobian.rows(self._arrays, self.first, self.count))
+
+    def arranged(self, slopes: Floats) -> Banded:
+        """The Jacobian, given the slopes by period in the order of `endogenous_uses`."""
+        matrix = Banded(len(self.variables), *self._links, slopes.take(self._entries, axis=1))
         if self._moves_terminal:
             matrix = fold_terminal(self.frame, self.variables, matrix)
         periods = np.arange(self.count)[:, None]

@@ -7,10 +7,12 @@ import pytest
 import macrotool
 from macrotool import NotOptimalError
 from macrotool.api.scenario import Scenario
-from macrotool.policy.optimiser import METHODS
-from macrotool.policy.penalties import estimated_multipliers, penalised
-from macrotool.policy.problem import Formulation, Problem
-from macrotool.policy.sqp import Budget, minimise
+from macrotool.policy.budget import Budget
+from macrotool.policy.formulation import Formulation
+from macrotool.policy.methods import METHODS
+from macrotool.policy.problem import Problem
+from macrotool.policy.reduced.penalties import estimated_multipliers, penalised
+from macrotool.policy.reduced.sqp import minimise
 from macrotool.policy.targets import targets_from_mapping
 from macrotool.simulation.settings import Settings
 from tests.support import message
@@ -37,17 +39,17 @@ def least(program, **options):
 @pytest.mark.parametrize("eps", [1, 0.1, 1e-4])
 def test_known_answers_of_the_quadratic_penalty(free, eps):
     square = program_of(free, {"minimize": "y^2", "constraints": ["y >= 1"]})
-    point = square.evaluate(least(penalised(square, eps, np.zeros(1))).z)
-    assert point.z == pytest.approx([1 / (1 + eps)])
+    point = square.evaluate(least(penalised(square, eps, np.zeros(1))).u)
+    assert point.u == pytest.approx([1 / (1 + eps)])
     assert estimated_multipliers(square, point, eps, np.zeros(1)) == pytest.approx([2 / (1 + eps)])
     line = program_of(free, {"minimize": "y", "constraints": ["y >= 2"]})
-    assert least(penalised(line, eps, np.zeros(1))).z == pytest.approx([2 - eps / 2])
+    assert least(penalised(line, eps, np.zeros(1))).u == pytest.approx([2 - eps / 2])
 
 
 @pytest.mark.parametrize(("eps", "expected"), [(0.1, 1), (0.5, 1), (1, 0.5), (2, 0.25)])
 def test_known_answers_of_the_exact_penalty(free, eps, expected):
     program = program_of(free, {"minimize": "y^2", "constraints": ["y >= 1"]})
-    assert least(program, price=1 / eps).z == pytest.approx([expected])
+    assert least(program, price=1 / eps).u == pytest.approx([expected])
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -102,7 +102,7 @@ def test_landing_comes_to_rest_and_cannot_do_so_sooner():
     assert (
         abs(result.trajectories.values[-1]).max() < 1e-8 < 1 - 1e-6 < abs(result.values).max() <= 1
     )
-    assert "cannot all hold" in message(
+    assert "no feasible policy was found from this start" in message(
         macrotool.NotOptimalError, macrotool.optimize, "landing.mdl", end=len(result.periods) - 1
     )
 

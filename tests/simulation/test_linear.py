@@ -9,6 +9,8 @@ from macrotool.policy.response import Response
 from macrotool.simulation.inputs import Input
 from macrotool.simulation.settings import Settings
 from macrotool.simulation.simulator import Simulator
+from macrotool.simulation.whole.system import System
+from macrotool.simulation.whole.unknowns import Choices
 
 
 def random_response(model, seed, offsets):
@@ -33,9 +35,9 @@ def random_response(model, seed, offsets):
         for i in range(3)
     ]
     inputs = [Input(SERIES, 9), Input(ADDFACTOR, seed % 9)]
-    return Response(
-        Simulator(frame, Settings(tolerance=1e-13)), graph, outputs, inputs, np.array([1.0, 0.5])
-    )
+    simulator = Simulator(frame, Settings(tolerance=1e-13))
+    simulator.solve()
+    return Response(System(frame, Choices(inputs), graph, outputs), simulator, np.ones(10))
 
 
 @pytest.mark.parametrize(
@@ -52,11 +54,20 @@ def test_sensitivities_adjoint_and_curvature_match_finite_differences(model, see
             [(function(z + step) - function(z - step)) / 2e-5 for step in 1e-5 * np.eye(10)]
         ).T
 
-    def gradient(at):
-        response.move(at)
-        return response.gradient(weights)
+    system, linear = response.system, response.linearisation
 
-    jacobian, hessian = differences(response.move), differences(gradient)
+    def outputs(at):
+        response.solve(response.origin + at, thorough=True)
+        return system.output_values()
+
+    def gradient(at):
+        outputs(at)
+        linear.refresh()
+        return linear.total(linear.slopes.outputs.transposed @ weights)
+
+    jacobian, hessian = differences(outputs), differences(gradient)
     np.testing.assert_allclose(gradient(z), weights @ jacobian, atol=1e-7)
-    np.testing.assert_allclose(response.jacobian(), jacobian, atol=1e-7)
-    np.testing.assert_allclose(response.curvature(weights), hessian, atol=2e-5)
+    slopes = linear.slopes.outputs
+    np.testing.assert_allclose(response.effects(slopes, np.arange(15)), jacobian, atol=1e-7)
+    psi = linear.adjoint(slopes.transposed @ weights)
+    np.testing.assert_allclose(response.reduced(system.curvature(-psi, weights)), hessian, atol=1e-7)

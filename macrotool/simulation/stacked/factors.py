@@ -1,16 +1,15 @@
 """Exact solves with the whole stacked Jacobian and its transpose, for sensitivities."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from macrotool.arrays import Floats
 from macrotool.errors import SolveError
-from macrotool.simulation.frame import Frame
 from macrotool.simulation.stacked.banded import Banded, SingularError
 from macrotool.simulation.stacked.routes import Route
 from macrotool.simulation.stacked.sparse import SparseFactors
-from macrotool.simulation.window import Window
 
 _ACCURACY = 1e-11
 
@@ -50,24 +49,16 @@ class _Solver:
         return self.safe(together).transpose(2, 0, 1)
 
 
-class StackedFactors:
-    def __init__(self, frame: Frame) -> None:
-        self.window = Window(
-            frame, np.arange(frame.compiled.size), frame.first, frame.count, stacked=True
-        )
+class BandedFactors:
+    """Vectors have the shape (any number, periods, equations), and are solved in place."""
 
-    def refresh(self) -> None:
-        matrix, frame = self.window.jacobian(), self.window.frame
-        for period, link in np.argwhere(~np.isfinite(matrix.slopes))[:1]:
-            place = frame.compiled.equations[matrix.equation[link]].place()
-            raise SolveError(
-                f"this equation has no finite derivative in {frame.period(frame.first + period)}",
-                place,
-            )
-        self._forward, self._backward = _Solver(matrix), _Solver(matrix.transposed())
+    def __init__(self, matrix: Banded) -> None:
+        self._matrix = matrix
 
-    def solve(self, vectors: Floats) -> None:
-        self._forward(vectors)
+    @cached_property
+    def solve(self) -> Callable[[Floats], None]:
+        return _Solver(self._matrix)
 
-    def solve_transposed(self, vectors: Floats) -> None:
-        self._backward(vectors)
+    @cached_property
+    def solve_transposed(self) -> Callable[[Floats], None]:
+        return _Solver(self._matrix.transposed())

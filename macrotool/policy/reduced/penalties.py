@@ -7,22 +7,18 @@ constraint by eps/2 times its multiplier, so eps need not vanish. The exact pena
 Each constraint is measured as a share of the size of its terms.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from macrotool.arrays import Floats
-from macrotool.policy.optimality import FEASIBLE
-from macrotool.policy.program import Point, Program
-from macrotool.policy.sqp import Budget, Search, least_violation, minimise
-
-Inner = Callable[[Program, Point], Search]
+from macrotool.policy.budget import Budget, Method, Search
+from macrotool.policy.program import FEASIBLE, Point, Program
+from macrotool.policy.reduced.sqp import minimise
 
 _ROUNDS = 40
 
 
 def penalised(program: Program, eps: float, multipliers: Floats) -> Program:
-    relaxed = least_violation(program)
+    relaxed = program.least_violation()
     rows, sign, _, _ = program.constraints
     desired = np.where(relaxed.weights > 0, relaxed.desired, program.desired)
     desired[rows] -= sign * eps / 2 * multipliers * program.sizes[rows]
@@ -39,12 +35,6 @@ def estimated_multipliers(
     return np.where(program.constraints.equal, estimate, np.maximum(estimate, 0.0))
 
 
-def _moved(program: Program, point: Point) -> Point:
-    same = program.measure(point.z, point.outputs)
-    assert same is not None
-    return same
-
-
 def _first_eps(point: Point) -> float:
     return 0.1 / max(abs(point.objective), 1e-3)
 
@@ -54,21 +44,21 @@ def _ending(search: Search, violation: float, eps_share: float) -> str | None:
         return "limit"
     if violation <= FEASIBLE:
         return search.ending
-    return "infeasible" if eps_share < 1e-13 and violation > 1e-6 else None
+    return "stalled" if eps_share < 1e-13 and violation > 1e-6 else None
 
 
 def quadratic_penalty(
-    program: Program, point: Point, inner: Inner, *, update_multipliers: bool
+    program: Program, point: Point, inner: Method, *, update_multipliers: bool
 ) -> Search:
     first = eps = _first_eps(point)
     multipliers, last_change = np.zeros(len(point.constraints)), np.inf
     for _ in range(_ROUNDS):
         problem = penalised(program, eps, multipliers)
-        search = inner(problem, _moved(problem, point))
+        search = inner(problem, problem.remeasured(point))
         if search.ending == "unbounded":
             eps /= 100
             continue
-        point = _moved(program, search.point)
+        point = program.remeasured(search.point)
         estimate = estimated_multipliers(program, point, eps, multipliers)
         # This also counts room left in a constraint that still has a multiplier.
         change = float(abs(estimate - multipliers).max(initial=0)) * eps / 2

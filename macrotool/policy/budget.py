@@ -1,0 +1,59 @@
+"""What all the methods share: a count of iterations, and the ways in which a search ends."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from macrotool.policy.program import Point, Program
+
+Progress = Callable[[int, float], None]
+"""Told the number of iterations so far, and the objective."""
+
+# In multiples of a choice's starting value and scale.
+_LARGEST_MOVE = 1e25
+
+
+class Search(NamedTuple):
+    """A proposal, which only the verdict can call optimal."""
+
+    point: Point
+    ending: str
+    """converged, stalled, limit or unbounded."""
+
+
+Method = Callable[[Program, Point], Search]
+
+
+def has_run_away(program: Program, point: Point) -> bool:
+    response = program.response
+    return bool((abs(point.u) > _LARGEST_MOVE * (abs(response.origin) + response.scales)).any())
+
+
+class Budget:
+    """The iterations of one optimisation, over all its phases."""
+
+    def __init__(self, limit: int, progress: Progress | None = None) -> None:
+        self.limit = limit
+        self.used = 0
+        self.history: list[float] = []
+        self._progress = progress
+
+    @property
+    def spent(self) -> bool:
+        return self.used >= self.limit
+
+    def count(self, objective: float) -> None:
+        self.used += 1
+        self.history.append(objective)
+        if self._progress:
+            self._progress(self.used, objective)
+
+    @contextmanager
+    def at_most(self, iterations: int) -> Iterator[None]:
+        """So that a phase that gets nowhere leaves something for the next."""
+        limit = self.limit
+        self.limit = min(limit, self.used + iterations)
+        try:
+            yield
+        finally:
+            self.limit = limit

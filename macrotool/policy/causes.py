@@ -1,0 +1,166 @@
+"""Why a search found no optimum, and whether a simulation can repeat one that it did find."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from macrotool.algebra.linearity import first_nonlinear
+from macrotool.arrays import Floats
+from macrotool.errors import SolveError
+from macrotool.policy.newton.choice import STABLE, error_growth
+from macrotool.policy.newton.rows import Rows
+from macrotool.policy.newton.yardsticks import find_sizes
+from macrotool.policy.problem import Problem
+from macrotool.policy.program import FEASIBLE, Point, Program
+from macrotool.policy.verdict import Verdict, judge
+from macrotool.simulation.whole.equations import held_residuals, with_definitions
+
+# A smaller violation could be the search's own error, so it proves nothing.
+_PLAIN_VIOLATION = 1e-7
+# As a share of a variable's typical size.
+_DRIFT = 1e-6
+# Past this, rounding a policy to the digits of a spreadsheet moves the paths by that much.
+_FRAGILE = 1e8
+
+
+def is_proven_infeasible(problem: Problem, program: Program, point: Point) -> bool:
+    """If the broken constraints are linear, a local minimum of their violation is the least of all."""
+    point = program.remeasured(point)
+    broken = program.constraints.rows[point.violations > FEASIBLE]
+    if point.violation < _PLAIN_VIOLATION:
+        return False
+    terms = [problem.terms[term].node for term in np.unique(broken // problem.frame.count)]
+    relaxed = program.least_violation()
+    return (
+        _are_linear(problem, terms) and judge(relaxed, relaxed.remeasured(point), 1e-7).is_optimal
+    )
+
+
+def _are_linear(problem: Problem, terms: list[int]) -> bool:
+    """In the choices: these expressions, and every equation that they depend on."""
+    frame, graph, unknowns = problem.frame, problem.system.graph, problem.system.unknowns
+    has_other_equations = frame.terminal == "growth" or frame.compiled.model.steady_equations
+    if unknowns.extra_periods and has_other_equations:
+        return False
+    roots = with_definitions(
+        graph, [*held_residuals(graph, frame), *terms], frame, unknowns.choices
+    )
+    pending, seen = roots[frame.compiled.size :], set()
+    while pending:
+        root = pending.pop()
+        leaves = {node for node in graph.cone([root]) if unknowns.is_moving_leaf(graph, node)}
+        if first_nonlinear(graph, root, leaves) is not None:
+            return False
+        read = {graph.args[leaf][0] for leaf in leaves if graph.ops[leaf] in ("series", "steady")}
+        pending += [roots[v] for v in read - seen if v < frame.compiled.size]
+        seen |= read
+    return True
+
+
+class Culprit(NamedTuple):
+    """The choice that most plainly is not at an optimum."""
+
+    position: int
+    direction: float
+    """1 if the objective falls as it rises, and -1 if as it falls."""
+    is_at_an_edge: bool
+    """Whether the model or the objective has no value a little further on."""
+
+
+def _distances(program: Program, point: Point) -> Floats:
+    """How far each choice has come, in multiples of its starting value and scale."""
+    response = program.response
+    distances: Floats = (point.u - response.origin) / (abs(response.origin) + response.scales)
+    return distances
+
+
+def _runaway(program: Program, point: Point) -> Floats:
+    """The way on for the choices that have come furthest and have no bound ahead."""
+    distances = _distances(program, point)
+    distances[np.isfinite(np.where(distances > 0, program.upper, program.lower))] = 0.0
+    is_far = abs(distances) > max(3.0, 1e-3 * abs(distances).max())
+    return np.where(is_far, point.u - program.response.origin, 0.0)
+
+
+def falls_without_end(problem: Problem, verdict: Verdict, ran_away: bool) -> bool:
+    """At a feasible point that is not optimal: a pole, or no rise however far a choice goes on."""
+    program, point = problem.sized_at(verdict.point), verdict.point
+    if ran_away or _is_at_a_pole(problem, point):
+        return True
+    onward, last = _runaway(program, point), point
+    for multiple in (1.0, 10.0, 1e3, 1e6) if onward.any() else ():
+        further = program.evaluate(point.u + multiple * onward, last)
+        if further is None or further.violation > FEASIBLE * multiple:
+            return False
+        if further.objective > last.objective + 1e-12 * abs(last.objective):
+            return False
+        last = further
+    return last is not point
+
+
+def _is_at_a_pole(problem: Problem, point: Point) -> bool:
+    """The objective has fallen by far more than all its terms were at the start."""
+    program = problem.program
+    return bool(point.objective < -1e7 * (abs(program.linear) @ program.sizes))
+
+
+def culprit(problem: Problem, verdict: Verdict, status: str) -> Culprit | None:
+    program, point = problem.program, verdict.point
+    onward = _runaway(program, point)
+    if status == "unbounded" and onward.any() and not _steepest_is_an_edge(program, point):
+        position = int(np.argmax(abs(_distances(program, point)) * (onward != 0)))
+        return Culprit(position, float(np.sign(onward[position])), False)
+    return _steepest(program, point, verdict.downhill)
+
+
+def _steepest_is_an_edge(program: Program, point: Point) -> bool:
+    steepest = _steepest(program, point, None)
+    return bool(steepest and steepest.is_at_an_edge and abs(_distances(program, point)).max() < 1e6)
+
+
+def _steepest(program: Program, point: Point, downhill: Floats | None) -> Culprit | None:
+    """The choice of which a small share of its size changes the objective most."""
+    rows, sizes = Rows(program), abs(point.u) + program.response.scales
+    if (here := rows.expand(point)) is None:
+        return None
+    try:
+        program.response.linearisation.refresh(here.slopes)
+    except SolveError:
+        return None
+    with np.errstate(all="ignore"):
+        falls = np.nan_to_num(-program.response.linearisation.total(here.gradient) * sizes)
+    falls[point.u == np.where(falls > 0, program.upper, program.lower)] = 0.0
+    if downhill is not None:
+        falls[falls * downhill <= 0] = 0.0
+    if not falls.any():
+        return None
+    position = int(np.argmax(abs(falls)))
+    direction, u = float(np.sign(falls[position])), point.u.copy()
+    u[position] += 1e-6 * direction * sizes[position]
+    further = program.evaluate(np.clip(u, program.lower, program.upper), point)
+    jump = 0.1 * abs(point.objective)
+    return Culprit(
+        position, direction, further is None or further.objective > point.objective + jump
+    )
+
+
+def simulation_warnings(problem: Problem, point: Point) -> list[str]:
+    """Raises if the model is stable, and yet a simulation of the policy finds other paths."""
+    program, states = problem.program, problem.response.states
+    rows = Rows(program)
+    here = rows.expand(point)
+    typical = find_sizes(rows, here).typical if here else abs(point.w) + 1.0
+    again = problem.simulate_afresh(point)
+    drifts = again is None or bool((abs(again - point.w) > _DRIFT * typical)[:states].any())
+    growth = error_growth(program, point)
+    if drifts and again is not None and growth <= STABLE:
+        raise SolveError(
+            "a fresh simulation of the policy found gives another result:"
+            " the model has several solutions"
+        )
+    if drifts or growth > _FRAGILE:
+        return [
+            "the policy needs feedback: with its path fixed the model is unstable,"
+            " so simulating it can drift from these paths"
+        ]
+    return []

@@ -1,0 +1,1 @@
+"""Newton's equations for the whole problem, and three ways to solve them."""

@@ -1,0 +1,68 @@
+"""Which way of solving Newton's equations suits a program, and whether its model is stable."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from macrotool.errors import SolveError
+from macrotool.policy.newton.eliminated import ConjugateGradients, DenseResponses
+from macrotool.policy.newton.equations import Solver
+from macrotool.policy.newton.factored import PivotedFactors, SymmetricFactors
+from macrotool.policy.newton.rows import Rows
+from macrotool.policy.newton.yardsticks import find_sizes, golden_signs
+from macrotool.policy.program import Point, Program
+
+Solvers = list[Callable[[Rows], Solver]]
+
+SPARSE: Solvers = [SymmetricFactors, PivotedFactors]
+MATRIX_FREE: Solvers = [ConjugateGradients, *SPARSE]
+
+STABLE = 1e4
+"""The growth of errors up to which the model may be eliminated. Curvature spans its square."""
+
+# Dense matrices are the quickest up to about this many choices, if the responses fit in memory.
+_FEW_CHOICES = 160
+_MOST_RESPONSES = 10_000_000
+# Factors fill in up to the variables that one period hands to the next, at the cube of their count.
+_MOST_FACTOR_WORK = 3e8
+
+
+def is_small(program: Program) -> bool:
+    choices = len(program.lower)
+    return choices <= _FEW_CHOICES and choices * program.response.states <= _MOST_RESPONSES
+
+
+def is_wide(program: Program) -> bool:
+    """Whether a sparse factorisation would be slow."""
+    frame = program.response.frame
+    uses = frame.compiled.endogenous_uses
+    handed_on = len(np.unique(uses.variable[uses.offset != 0]))
+    return frame.count * handed_on**3 > _MOST_FACTOR_WORK
+
+
+def error_growth(program: Program, point: Point) -> float:
+    """By how much a simulation magnifies small errors in the equations, at most."""
+    rows = Rows(program)
+    here = rows.expand(point)
+    if here is None:
+        return 1.0
+    unknowns, linear = program.system.unknowns, program.response.linearisation
+    # The first period's sizes serve for all, or a path that explodes would hide its own growth.
+    typical = find_sizes(rows, here).typical
+    for paths in unknowns.paths(typical):
+        paths[:] = paths[0]
+    errors = (here.slopes.equations.absolute @ typical) * golden_signs(rows.states)
+    try:
+        linear.refresh(here.slopes)
+    except SolveError:
+        return np.inf
+    with np.errstate(all="ignore"):
+        growth = abs(linear.solve(errors[None])[0] / typical[: rows.states]).max()
+    return float(growth) if np.isfinite(growth) else np.inf
+
+
+def suitable_solvers(program: Program, point: Point) -> Solvers:
+    """In the order in which to try them."""
+    if (is_small(program) or is_wide(program)) and error_growth(program, point) <= STABLE:
+        return [DenseResponses, *SPARSE] if is_small(program) else MATRIX_FREE
+    return SPARSE

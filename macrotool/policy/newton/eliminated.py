@@ -1,0 +1,163 @@
+"""Solving Newton's equations with the model eliminated. This is safe only if the model is stable.
+
+The steps that keep the equations are d = p + Z y, where p mends their residuals and the columns
+of Z are the responses to the choices. With R for the other rows and K for their stiffness,
+
+    Z' (W + R' K R) Z y = Z' (by_unknowns - W p + R' K (by_rows - R p)),
+
+and one adjoint pass then gives the multipliers of the equations. For few choices, Z is formed.
+For many, conjugate gradients need only its products: one tangent and one adjoint pass each.
+"""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from macrotool.arrays import Floats
+from macrotool.errors import SolveError
+from macrotool.policy.newton.equations import Scaled
+from macrotool.policy.newton.rows import Rows
+from macrotool.policy.newton.yardsticks import golden_signs
+
+# Past this ratio between responses, the weakest has fewer than ten digits.
+_WORST_CONDITION = 1e6
+# As in the sparse factors, so that both call the same problems convex.
+_FLAT = 1e-7
+
+
+class _Eliminated(ABC):
+    def __init__(self, rows: Rows) -> None:
+        self.states, self.unknowns = rows.states, rows.unknowns
+        self.response = rows.program.response
+        self.linear = self.response.linearisation
+        self._other_entries = np.flatnonzero(rows.pattern.rows >= rows.states)
+
+    def factorize(self, equations: Scaled) -> None:
+        self.equations = equations
+        self.linear.refresh(equations.slopes)
+        self.others = equations.matrix.where(self._other_entries)
+        """R, with empty rows for the equations."""
+
+    @abstractmethod
+    def _solve_reduced(self, by_unknowns: Floats, by_rows: Floats) -> tuple[Floats, Floats]:
+        """Z y, and the change in the multipliers of R."""
+
+    def solve(self, right: Floats) -> Floats:
+        equations, states = self.equations, self.states
+        by_unknowns, by_rows = right[: self.unknowns], right[self.unknowns :]
+        units, row_units = equations.units[:states], equations.row_units[:states]
+        self.linear.refresh(equations.slopes)
+        d = np.zeros(self.unknowns)
+        if by_rows[:states].any():
+            d[:states] = self.linear.solve((by_rows[:states] / row_units)[None])[0] / units
+        along, dv = self._solve_reduced(
+            by_unknowns - equations.curved(d), by_rows - self.others @ d
+        )
+        d += along
+        left = by_unknowns - equations.curved(d) - self.others.transposed @ dv
+        dv[:states] = self.linear.adjoint(left / equations.units) / row_units
+        return np.concatenate([d, dv])
+
+
+class DenseResponses(_Eliminated):
+    """Z is made orthonormal, and then turned so that R' K R is diagonal. So the stiffest rows do
+    not drown the curvature along them.
+    """
+
+    def factorize(self, equations: Scaled) -> None:
+        super().factorize(equations)
+        responses = self.linear.directions(0, self.linear.size) / equations.units[:, None]
+        if not np.isfinite(responses).all():
+            raise SolveError("the responses overflow")
+        basis, triangle = np.linalg.qr(responses / abs(responses).max(axis=0))
+        if not abs(np.diag(triangle)).min() * _WORST_CONDITION > 1:
+            raise SolveError("the responses are nearly parallel")
+        self._used = self.states + np.flatnonzero(equations.row_units[self.states :])
+        self._roots = equations.softness[self._used] ** -0.5
+        stiff = self._roots[:, None] * (self.others.selected(self._used) @ basis)
+        padded = np.vstack([stiff, np.zeros((max(0, basis.shape[1] - len(stiff)), basis.shape[1]))])
+        left, self._strengths, turn = np.linalg.svd(padded, full_matrices=False)
+        self._left, self._basis = left[: len(stiff)], basis @ turn.T
+        curved = equations.hessian @ self._basis + equations.shift[:, None] * self._basis
+        matrix = self._basis.T @ curved + np.diag(self._strengths**2)
+        self._balance = 1 / np.maximum(self._strengths, 1.0)
+        self._matrix = matrix * np.outer(self._balance, self._balance)
+
+    def is_convex(self) -> bool:
+        return bool(np.linalg.eigvalsh(self._matrix)[0] > -_FLAT)
+
+    def _solve_reduced(self, by_unknowns: Floats, by_rows: Floats) -> tuple[Floats, Floats]:
+        wanted = self._roots * by_rows[self._used]
+        right = by_unknowns @ self._basis + self._strengths * (wanted @ self._left)
+        try:
+            y = self._balance * np.linalg.solve(self._matrix, self._balance * right)
+        except np.linalg.LinAlgError:
+            raise SolveError("the reduced matrix is singular") from None
+        dv = np.zeros(len(by_rows))
+        dv[self._used] = self._roots * (self._left @ (self._strengths * y) - wanted)
+        return self._basis @ y, dv
+
+
+class ConjugateGradients(_Eliminated):
+    """Rows are given no more than a moderate stiffness, as in an augmented Lagrangian. The
+    refinement around this solver then does the work of the updates of its multipliers.
+    """
+
+    STIFFEST = 1e4
+    ACCURACY = 1e-4
+    ITERATIONS = 2000
+    products = 0
+
+    def __init__(self, rows: Rows) -> None:
+        super().__init__(rows)
+        self._is_bound = np.zeros(rows.count, dtype=bool)
+        self._is_bound[rows.bounds] = True
+
+    def factorize(self, equations: Scaled) -> None:
+        super().factorize(equations)
+        softness = np.where(
+            self._is_bound, equations.softness, equations.softness + 1 / self.STIFFEST
+        )
+        self._stiffness = 1 / softness
+        self._stiffness[: self.states] = 0.0
+        squares = self.others.with_values(self.others.values**2).transposed
+        self._diagonal = 1 + (equations.shift + squares @ self._stiffness)[self.states :]
+
+    def _expanded(self, y: Floats) -> Floats:
+        units = self.equations.units
+        return self.linear.along(y * units[self.states :]) / units
+
+    def _reduced(self, by_unknowns: Floats) -> Floats:
+        units = self.equations.units
+        return self.linear.total(by_unknowns / units) * units[self.states :]
+
+    def _iterate(self, right: Floats, added: float) -> tuple[Floats, bool]:
+        """y, and whether every direction that was met curves upward."""
+        y, residual = np.zeros(len(right)), right.copy()
+        direction = residual / self._diagonal
+        first = size = residual @ direction
+        for _ in range(self.ITERATIONS):
+            if not size > self.ACCURACY**2 * first:
+                return y, True
+            ConjugateGradients.products += 1
+            d = self._expanded(direction)
+            stiffened = self.others.transposed @ (self._stiffness * (self.others @ d))
+            product = self._reduced(self.equations.curved(d) + added * d + stiffened)
+            bend = direction @ product
+            if not bend > 0:
+                return y + direction, False
+            y += size / bend * direction
+            residual -= size / bend * product
+            scaled = residual / self._diagonal
+            size, before = residual @ scaled, size
+            direction = scaled + size / before * direction
+        raise SolveError("conjugate gradients do not converge")
+
+    def is_convex(self) -> bool:
+        """From a right side with no pattern, they meet any direction that curves downward."""
+        return self._iterate(golden_signs(self.linear.size) * np.sqrt(self._diagonal), _FLAT)[1]
+
+    def _solve_reduced(self, by_unknowns: Floats, by_rows: Floats) -> tuple[Floats, Floats]:
+        pushed = self.others.transposed @ (self._stiffness * by_rows)
+        d = self._expanded(self._iterate(self._reduced(by_unknowns + pushed), 0.0)[0])
+        return d, self._stiffness * (self.others @ d - by_rows)

@@ -1,0 +1,151 @@
+"""A program near a point, as sparse matrices.
+
+Everything that restricts w is a row c(w) of one matrix C = dc/dw: the equations, the constraints,
+the lower bounds and the upper bounds. Each is c = 0 or c <= 0, in its own units, and has a
+multiplier v, so that the Lagrangian is f + v . c. The squared terms of the objective are the
+last rows. They have no multipliers, and are there to give the curvature C' weights C.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from macrotool.arrays import Flags, Floats
+from macrotool.policy.program import Point, Program
+from macrotool.simulation.whole.sparse import Sparse
+from macrotool.simulation.whole.system import Slopes
+
+
+class Expansion(NamedTuple):
+    point: Point
+    values: Floats
+    """c."""
+    slopes: Slopes
+    matrix: Sparse
+    """C."""
+    gradient: Floats
+    """Of the objective."""
+    weights: Floats
+    """By row: those of the squared terms, and 0 for the rest."""
+
+    def unbalanced(self, multipliers: Floats) -> Floats:
+        """The gradient of the Lagrangian."""
+        return self.gradient + self.matrix.transposed @ multipliers
+
+
+class Rows:
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        system, constraints = program.system, program.constraints
+        self.states, self.unknowns = system.unknowns.states, system.unknowns.size
+        fixed = program.lower == program.upper
+        self._with_lower = np.flatnonzero(np.isfinite(program.lower))
+        self._with_upper = np.flatnonzero(np.isfinite(program.upper) & ~fixed)
+        self._squared = np.flatnonzero(program.weights > 0)
+        bounded = np.concatenate([self._with_lower, self._with_upper])
+        edges = np.cumsum([self.states, len(constraints.rows), len(bounded), len(self._squared)])
+        self.constraints, self.bounds, self.squares = map(slice, edges, edges[1:])
+        self.count = int(edges[-1])
+        self.equal: Flags = np.zeros(self.count, dtype=bool)
+        self.equal[: self.states] = True
+        self.equal[self.constraints] = constraints.equal
+        self.equal[self.bounds] = fixed[bounded]
+        self.unequal: Flags = ~self.equal & (np.arange(self.count) < self.squares.start)
+        self.bounded = bounded
+        """The choice that each bound is on."""
+        self.bound_signs = np.repeat([-1.0, 1.0], [len(self._with_lower), len(self._with_upper)])
+        self._limits = np.concatenate(
+            [program.lower[self._with_lower], program.upper[self._with_upper]]
+        )
+        self._lay_out()
+
+    def _lay_out(self) -> None:
+        program = self.program
+        equations, outputs = program.system.patterns
+        row_of, sign = np.full(len(program.weights), -1), np.ones(len(program.weights))
+        row_of[program.constraints.rows] = np.arange(self.count)[self.constraints]
+        sign[program.constraints.rows] = program.constraints.sign
+        row_of[self._squared] = np.arange(self.count)[self.squares]
+        self._entries = np.flatnonzero(row_of[outputs.rows] >= 0)
+        self._signs = sign[outputs.rows[self._entries]]
+        counts = (row_of >= 0) | (program.linear != 0)
+        self._counting = np.flatnonzero(counts[outputs.rows])
+        rows = [row_of[outputs.rows[self._entries]], np.arange(self.count)[self.bounds]]
+        columns = [outputs.columns[self._entries], self.states + self.bounded]
+        self.pattern = Sparse(
+            np.concatenate([equations.rows, *rows]),
+            np.concatenate([equations.columns, *columns]),
+            np.zeros(0),
+            (self.count, self.unknowns),
+        )
+
+    def values(self, point: Point) -> Floats:
+        """c, where the system is at `point` already."""
+        rows, sign, limit, _ = self.program.constraints
+        return np.concatenate(
+            [
+                self.program.system.residuals(),
+                sign * (point.outputs[rows] - limit),
+                self.bound_signs * (point.u[self.bounded] - self._limits),
+                np.zeros(len(self._squared)),
+            ]
+        )
+
+    def excess(self, values: Floats) -> Floats:
+        """By how much each row is broken."""
+        return np.where(self.equal, abs(values), np.maximum(values, 0.0))
+
+    def expand(self, point: Point, values: Floats | None = None) -> Expansion | None:
+        """None where a value or a slope is not finite."""
+        program = self.program
+        program.system.put(point.w, program.piece)
+        values = self.values(point) if values is None else values
+        slopes = program.system.slopes()
+        by_outputs = np.zeros(len(slopes.outputs.values))
+        by_outputs[self._counting] = slopes.outputs.values[self._counting]
+        slopes = slopes._replace(outputs=slopes.outputs.with_values(by_outputs))
+        entries = [slopes.equations.values, self._signs * by_outputs[self._entries]]
+        matrix = self.pattern.with_values(np.concatenate([*entries, self.bound_signs]))
+        gradient = slopes.outputs.transposed @ program.output_weights(point)
+        gradient[self.states :] += program.ridge_slopes(point.u)
+        if not all(np.isfinite(array).all() for array in (values, matrix.values, gradient)):
+            return None
+        weights = np.zeros(self.count)
+        weights[self.squares] = program.active_weights(point)[self._squared]
+        return Expansion(point, values, slopes, matrix, gradient, weights)
+
+    def output_weights(self, point: Point, multipliers: Floats) -> Floats:
+        """The derivatives of the Lagrangian by the outputs."""
+        rows, sign = self.program.constraints[:2]
+        weights = self.program.output_weights(point)
+        weights[rows] += sign * multipliers[self.constraints]
+        return weights
+
+    def curvature(self, point: Point, multipliers: Floats) -> Sparse:
+        """W: the Hessian of the Lagrangian, less C' weights C. What overflows is left out."""
+        program, system = self.program, self.program.system
+        system.put(point.w, program.piece)
+        hessian = system.curvature(
+            multipliers[: self.states], self.output_weights(point, multipliers)
+        )
+        hessian.values[~np.isfinite(hessian.values)] = 0.0
+        if not program.ridge:
+            return hessian
+        choices = np.arange(self.states, self.unknowns)
+        ridge = Sparse(choices, choices, program.ridge / program.response.scales**2, hessian.shape)
+        return Sparse.joined([hessian, ridge], hessian.shape)
+
+    def bound_changes(self, d: Floats) -> Floats:
+        """C d, for the bounds alone."""
+        return self.bound_signs * d[self.states + self.bounded]
+
+    def within_bounds(self, w: Floats) -> Floats:
+        """Clips `w` in place, and gives it."""
+        np.clip(w[self.states :], self.program.lower, self.program.upper, out=w[self.states :])
+        return w
+
+    def onto_bounds(self, w: Floats, active: Flags) -> Floats:
+        """Puts `w` exactly on the bounds among the `active` rows, in place, and gives it."""
+        on = active[self.bounds]
+        w[self.states + self.bounded[on]] = self._limits[on]
+        return self.within_bounds(w)

@@ -1,0 +1,119 @@
+"""Nepomiastchy's loop penalty: the model is never solved during the search.
+
+The feedback variables of every period become extra unknowns, and so do variables with leads.
+What is left is recursive, and the equations of those variables become equality constraints.
+"""
+
+import numpy as np
+
+from macrotool.compiler.compiled import SERIES, CompiledModel, Forms, residual_nodes
+from macrotool.errors import InputError
+from macrotool.language.model import Variable
+from macrotool.policy.program import Constraints, Point, Program
+from macrotool.policy.response import Response
+from macrotool.simulation.inputs import Input
+from macrotool.simulation.simulator import Simulator
+from macrotool.simulation.steady import static_equations
+from macrotool.simulation.whole.system import System
+from macrotool.structure.ordering import order_equations
+
+
+def _opened(compiled: CompiledModel, cut: list[int], *, keep_leads: bool) -> CompiledModel:
+    """The model in which each variable in `cut` is a copy of a new input.
+
+    With `keep_leads` it looks ahead to the copies, and so to the same steady state as before.
+    """
+    model = compiled.model
+    graph = model.graph.copy()
+    guess = {variable: len(model.variables) + position for position, variable in enumerate(cut)}
+
+    def guessed(leaf: int) -> int:
+        if graph.ops[leaf] != "series" or graph.args[leaf][0] not in guess:
+            return leaf
+        variable, offset = graph.args[leaf]
+        return leaf if keep_leads and offset > 0 else graph.node("series", guess[variable], offset)
+
+    equations = []
+    for variable, equation in enumerate(compiled.equations):
+        if variable in guess:
+            # Naming the add-factor keeps it out of this equation.
+            unused = graph.node("*", graph.number(0), graph.node("addfactor", variable, 0))
+            left, right = (
+                graph.node("series", variable, 0),
+                graph.node("+", graph.node("series", guess[variable], 0), unused),
+            )
+        else:
+            left, right = graph.substitute([equation.left, equation.right], guessed)
+        equations.append(equation._replace(left=left, right=right))
+    forms = Forms(graph, equations)
+    ordering = order_equations({v: forms.current_uses(v) for v in compiled.written_order})
+    inputs = [Variable(f"{compiled.names[variable]} (guess)", "exogenous", "") for variable in cut]
+    steady = [eq._replace(label=v) for v, eq in enumerate(static_equations(compiled, graph))]
+    opened = model._replace(
+        graph=graph,
+        equations=equations,
+        variables=[*model.variables, *inputs],
+        steady_equations=steady,
+    )
+    digest = f"{compiled.digest} opened {keep_leads}"
+    return CompiledModel(opened, range(compiled.size), ordering, digest)
+
+
+def with_loops_cut(program: Program, point: Point) -> tuple[Program, Point | None]:
+    """The same program with the extra choices first, and the same point in it."""
+    response, system = program.response, program.system
+    system.put(point.w)
+    frame, compiled = response.frame.copy(), response.frame.compiled
+    if frame.terminal in ("level", "growth"):
+        raise InputError("loop-penalty needs --terminal data or steady")
+    uses = compiled.endogenous_uses
+    feedback = {variable for block in compiled.ordering.middle for variable in block.feedback}
+    cut = sorted(feedback | set(uses.variable[uses.offset > 0].tolist()))
+    term_sizes = frame.kernels().residuals().rows(frame.arrays(), frame.first, frame.count)
+    sizes, typical = (
+        np.where(peak > 1e-8, peak, 1.0)
+        for peak in (
+            term_sizes[:, compiled.size :][:, cut].max(axis=0),
+            abs(frame.values[frame.span, cut]).max(axis=0),
+        )
+    )
+    system.unknowns.put_choices(response.origin)
+    frame = response.frame.copy()
+    frame.compiled = _opened(compiled, cut, keep_leads=frame.terminal == "steady")
+    frame.values, frame.data = (
+        np.hstack([a, a.take(cut, axis=1)]) for a in (frame.values, frame.data)
+    )
+    graph = system.graph.copy()
+    residuals = residual_nodes(graph, compiled.equations)
+    choices = system.unknowns.choices
+    guesses = [Input(SERIES, len(compiled.names) + position) for position in range(len(cut))]
+    opened = Response(
+        System(
+            frame,
+            choices._replace(inputs=[*guesses, *choices.inputs]),
+            graph,
+            [*system.expressions, *(residuals[variable] for variable in cut)],
+            moving_steady_state=response.moves_steady_state,
+        ),
+        Simulator(frame, response.simulator.settings),
+        np.concatenate([np.repeat(1e-3 * typical, frame.count), response.scales]),
+    )
+    held = np.zeros(len(cut) * frame.count, dtype=bool)
+    if frame.holds is not None:
+        held = ~np.isnan(frame.holds[frame.span, cut].T.ravel())
+    own, guessed = system.first_switch, opened.origin[: len(held)]
+    rows = own + np.flatnonzero(~held)
+    loops = Constraints(rows, np.ones(len(rows)), np.zeros(len(rows)), rows >= 0)
+    more = (0, opened.system.output_count - own)
+    all_sizes = np.concatenate([program.sizes[:own], np.repeat(sizes, frame.count)])
+    wider = program._replace(
+        response=opened,
+        weights=np.pad(program.weights[:own], more),
+        desired=np.pad(program.desired[:own], more),
+        linear=np.pad(program.linear[:own], more),
+        sizes=np.concatenate([all_sizes, np.ones(len(opened.system.jumps))]),
+        constraints=program.constraints.joined(loops),
+        lower=np.concatenate([np.where(held, guessed, -np.inf), program.lower]),
+        upper=np.concatenate([np.where(held, guessed, np.inf), program.upper]),
+    )
+    return wider, wider.evaluate(np.concatenate([guessed, point.u]))

@@ -1,0 +1,282 @@
+"""Whether a point is a local optimum. This depends on the point alone, whatever found it.
+
+1. The user's equations and constraints hold.
+2. With the multipliers that fit best, the Lagrangian's gradient vanishes. Only limits that are
+   reached may have one, and of the right sign. Those of the equations are the adjoint.
+3. A Newton step promises no fall in the objective, and is itself small. A loss that only flattens
+   out fails here.
+4. Along the direction in which the objective curves least, no point nearby is better.
+
+On a kink, this must be so in each smooth piece that meets there. Everything is measured against
+the point's own yardsticks, so neither units nor the start of a search play any part.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from macrotool.arrays import Flags, Floats
+from macrotool.errors import SolveError
+from macrotool.policy.newton.active import ActiveStep, Quadratic, active_step
+from macrotool.policy.newton.choice import Solvers, suitable_solvers
+from macrotool.policy.newton.equations import NewtonEquations
+from macrotool.policy.newton.rows import Expansion, Rows
+from macrotool.policy.newton.yardsticks import Gauge, golden_signs
+from macrotool.policy.pieces import Pieces
+from macrotool.policy.program import Point, Program
+from macrotool.simulation.whole.sparse import Sparse
+
+_EQUATIONS_HOLD = 1e-9
+# Curvature is a share of what the yardsticks suggest. Less than this cannot be told from none.
+_FLAT = 1e-9
+_MOST_EXCHANGES = 60
+
+
+class Verdict(NamedTuple):
+    flaw: str
+    """Empty at an optimum. Else equations, constraints, infinite slope, slope, step or saddle."""
+    point: Point
+    rows: Rows
+    multipliers: Floats
+    """By row."""
+    residual: float = np.inf
+    """The largest entry of the Lagrangian's gradient, as a share of its pull."""
+    unique: bool = True
+    downhill: Floats | None = None
+    """A change in the choices that lowers the objective, as far as the derivatives know."""
+    better: Point | None = None
+    pieces: Pieces | None = None
+
+    @property
+    def is_optimal(self) -> bool:
+        return not self.flaw
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.flaw not in ("equations", "constraints")
+
+
+def judge(program: Program, point: Point, tolerance: float) -> Verdict:
+    """`tolerance` is the residual that counts as zero."""
+    rows = Rows(program)
+    unjudged = Verdict("", point, rows, np.zeros(rows.count))
+    program.system.put(point.w)
+    if not program.system.misses().max() <= _EQUATIONS_HOLD:
+        return unjudged._replace(flaw="equations")
+    with np.errstate(all="ignore"):
+        here = rows.expand(point) or _just_inside(rows, point)
+        try:
+            if here is not None:
+                return _judge_pieces(rows, here, tolerance)._replace(point=point)
+        except SolveError:
+            pass
+    is_feasible = point.violation <= _allowed_violation(tolerance)
+    return unjudged._replace(flaw="infinite slope" if is_feasible else "constraints")
+
+
+def _allowed_violation(tolerance: float) -> float:
+    return float(np.clip(0.01 * tolerance, 1e-11, 1e-8))
+
+
+def _just_inside(rows: Rows, point: Point) -> Expansion | None:
+    """An infinite slope on a bound is judged by the huge one next to it, which has a sign."""
+    program = rows.program
+    margin = 1e-13 * np.minimum(
+        abs(point.u) + program.response.scales, program.upper - program.lower
+    )
+    inside = program.evaluate(
+        np.clip(point.u, program.lower + margin, program.upper - margin), point
+    )
+    return inside and rows.expand(inside)
+
+
+def _judge_pieces(rows: Rows, here: Expansion, tolerance: float) -> Verdict:
+    program, point = rows.program, here.point
+    solvers = suitable_solvers(program, point)
+    smooth = _Smooth(rows, here, tolerance, solvers)
+    if not len(program.system.jumps):
+        return smooth.verdict()
+    pieces = Pieces(rows, here, smooth.sticks.sizes, smooth.free_directions())
+    if not pieces.is_at_a_kink or not smooth.is_feasible():
+        return smooth.verdict()._replace(pieces=pieces)
+    verdicts = []
+    for piece in pieces.around():
+        piece_rows, same = Rows(piece), piece.at(point.w)
+        if (there := same and piece_rows.expand(same)) is None:
+            raise SolveError("a piece has no finite slope")
+        verdicts.append(_Smooth(piece_rows, there, tolerance, solvers, program).verdict())
+        if not verdicts[-1].is_optimal:
+            return verdicts[-1]._replace(pieces=pieces)
+    return verdicts[0]._replace(unique=all(each.unique for each in verdicts), pieces=pieces)
+
+
+class _Smooth:
+    """The verdict on one smooth program. `whole` is the program of which that is a piece."""
+
+    def __init__(
+        self,
+        rows: Rows,
+        here: Expansion,
+        tolerance: float,
+        solvers: Solvers,
+        whole: Program | None = None,
+    ) -> None:
+        self.rows, self.here, self.tolerance = rows, here, tolerance
+        self.whole = whole or rows.program
+        self.equations = NewtonEquations(rows, solvers)
+        self.gauge = Gauge(rows, here)
+        self.sticks = self.gauge.yardsticks(np.zeros(rows.count))
+        self.near = rows.unequal & (here.values >= -tolerance * self.sticks.sizes.typical_rows)
+        pattern = rows.curvature(here.point, np.zeros(rows.count))
+        self.no_curvature = pattern.with_values(np.zeros(len(pattern.values)))
+
+    def is_feasible(self) -> bool:
+        own = self.rows.program.constraints.rows < self.whole.system.first_switch
+        shares = self.rows.excess(self.here.values) / self.sticks.sizes.typical_rows
+        worst = shares[self.rows.constraints][own].max(initial=0.0)
+        return bool(
+            max(worst, shares[self.rows.bounds].max(initial=0.0))
+            <= _allowed_violation(self.tolerance)
+        )
+
+    def free_directions(self) -> list[Floats]:
+        """Steps with no pattern, along which the equations hold."""
+        rows, sticks = self.rows, self.sticks
+        self.equations.factorize(self.here, self.no_curvature, sticks, np.zeros(rows.count), 1.0)
+        pushes = np.zeros((2, rows.unknowns))
+        for seed, push in enumerate(pushes):
+            push[rows.states :] = golden_signs(rows.unknowns - rows.states, seed)
+        steps = [self.equations.solve(push * sticks.pulls, 0.0, 1e-12).d for push in pushes]
+        shares = [abs(d / sticks.sizes.unknowns) for d in steps]
+        return [np.where(s > 1e-11 * s.max(), d, 0.0) for d, s in zip(steps, shares, strict=True)]
+
+    def _residual(self, multipliers: Floats) -> float:
+        reached = np.where(self.near | self.rows.equal, multipliers, 0.0)
+        return float(abs(self.here.unbalanced(reached) / self.sticks.pulls).max())
+
+    def _steepest_descent(self, guess: Floats) -> ActiveStep:
+        """Within the limits that are reached. Its multipliers are those that fit best."""
+        values = np.where(self.near | self.rows.equal, 0.0, -np.inf)
+        cone = Quadratic(self.here, self.no_curvature, self.sticks, values, 1.0)
+        return active_step(self.equations, cone, guess, self.near, _MOST_EXCHANGES)
+
+    def verdict(self) -> Verdict:
+        rows, here, tolerance = self.rows, self.here, self.tolerance
+        verdict = Verdict("", here.point, rows, np.zeros(rows.count))
+        if not self.is_feasible():
+            return verdict._replace(flaw="constraints")
+        descent = self._steepest_descent(verdict.multipliers)
+        self.sticks = self.gauge.yardsticks(descent.multipliers)
+        if self._residual(descent.multipliers) > tolerance:
+            # The first fit was weighted by pulls that knew no multipliers.
+            descent = self._steepest_descent(descent.multipliers)
+            self.sticks = self.gauge.yardsticks(descent.multipliers)
+        hessian = rows.curvature(here.point, descent.multipliers)
+        room = np.where(rows.unequal, np.minimum(here.values, 0.0), 0.0)
+        quadratic = Quadratic(here, hessian, self.sticks, room, _FLAT)
+        binding = descent.multipliers > tolerance * self.sticks.prices
+        newton = descent
+        if self._residual(descent.multipliers) < np.sqrt(tolerance):
+            newton = active_step(
+                self.equations, quadratic, descent.multipliers, binding & rows.unequal, 10, 1e-3
+            )
+        multipliers = min(descent.multipliers, newton.multipliers, key=self._residual)
+        # A multiplier that matters to no entry of the gradient is rounding error.
+        matters = abs(multipliers) > 0.01 * tolerance * self.sticks.prices
+        matters[: rows.states] = True
+        verdict = verdict._replace(
+            multipliers=np.where(matters & (self.near | rows.equal), multipliers, 0.0),
+            residual=self._residual(multipliers),
+            downhill=newton.d[rows.states :],
+        )
+        if not verdict.residual <= tolerance:
+            return verdict._replace(flaw="slope")
+        if not self._is_small(newton.d):
+            return verdict._replace(flaw="step")
+        held = binding & rows.unequal
+        is_factorised = bool((newton.active == held).all())
+        return self._second_order(verdict, hessian, held, newton.shift, is_factorised)
+
+    def _is_small(self, d: Floats) -> bool:
+        here, sticks, tolerance = self.here, self.sticks, self.tolerance
+        program = self.rows.program
+        terms = program.weights @ here.point.misses**2 + abs(
+            here.gradient
+        ) @ sticks.sizes.unknowns * (not program.only_squares)
+        negligible = 0.01 * tolerance * terms + max(tolerance**2, 1e-15) * sticks.worth.sum()
+        length = abs(d / sticks.sizes.typical)[self.rows.states :].max()
+        return bool(-here.gradient @ d <= 2 * negligible and length <= np.sqrt(tolerance))
+
+    def _least_curved(self, hessian: Sparse, shift: float) -> tuple[Floats, float]:
+        """A direction along the rows that are held, by inverse iteration, and its curvature."""
+        here, metric = self.here, self.equations.scaled.units**-2
+        d = golden_signs(self.rows.unknowns) / np.sqrt(metric)
+        for count in range(12):
+            pushed = self.equations.solve(metric * d / np.sqrt(metric @ d**2), 0.0, 1e-3).d
+            length = np.sqrt(metric @ pushed**2)
+            # A flat direction would have grown by 1 / shift, from a share of 1 / sqrt(unknowns).
+            if length * shift < 1e-2 / np.sqrt(len(d)) and shift == _FLAT:
+                return d, np.inf
+            d = pushed / length
+            bend = float(d @ (hessian @ d) + here.weights @ (here.matrix @ d) ** 2)
+            if count and (bend < 0 or shift == _FLAT):
+                break
+        return d, bend
+
+    def _second_order(
+        self, verdict: Verdict, hessian: Sparse, held: Flags, shift: float, is_factorised: bool
+    ) -> Verdict:
+        """Directions that a limit with no multiplier forbids both ways are ruled out in turn."""
+        here, sticks = self.here, self.sticks
+        for _ in range(10):
+            if not is_factorised:
+                stiffness = np.where(held, np.inf, 0.0)
+                shift = self.equations.factorize_convex(here, hessian, sticks, stiffness, _FLAT)
+            d, bend = self._least_curved(hessian, shift)
+            if bend > _FLAT:
+                return verdict
+            d = d / abs(d / sticks.sizes.typical)[self.rows.states :].max()
+            if better := self._probe(d, verdict.multipliers, held):
+                return verdict._replace(flaw="saddle", better=better)
+            rises = (here.matrix @ d) / sticks.sizes.typical_rows * (self.near & ~held)
+            blocking = min(rises > 1e-7, rises < -1e-7, key=np.count_nonzero)
+            if not blocking.any():
+                return verdict._replace(unique=bool(bend < -100 * _FLAT))
+            held, is_factorised = held | blocking, False
+        return verdict._replace(unique=False)
+
+    def _probe(self, d: Floats, multipliers: Floats, held: Flags) -> Point | None:
+        """A feasible point along d or against it that is plainly better."""
+        rows, here, sticks = self.rows, self.here, self.sticks
+        if self.whole.targets_met(here.point, 1e-4 * np.sqrt(self.tolerance)):
+            return None
+        margin = 1e-11 * (abs(d) / sticks.sizes.typical) @ sticks.worth
+        margin += 2 * abs(multipliers) @ rows.excess(here.values) + 1e-14 * abs(
+            here.point.objective
+        )
+        for length in (0.5, 0.05, 0.005):
+            for sign in (1, -1):
+                trial = self._onto_rows(here.point.w + sign * length * d, held)
+                slope = self.tolerance * length * abs(d) @ sticks.pulls
+                if trial and trial.objective < here.point.objective - margin - slope:
+                    return trial
+        return None
+
+    def _onto_rows(self, w: Floats, held: Flags) -> Point | None:
+        """A feasible point near w, by steps with the factors at hand."""
+        rows, program, last = self.rows, self.rows.program, np.inf
+        for _ in range(20):
+            if (point := program.at(rows.within_bounds(w))) is None:
+                return None
+            values = rows.values(point)
+            misses = np.where(held | rows.equal, values, 0.0)
+            worst = abs(misses / self.sticks.sizes.typical_rows).max()
+            if worst < 1e-13 or not worst < 0.9 * last:
+                break
+            w, last = w + self.equations.solve(np.zeros(len(w)), -misses, 1e-4).d, worst
+        if not worst < 1e-13:
+            point = program.evaluate(point.u, point)
+        point = point and self.whole.at(point.w)
+        if point is None or not self.whole.system.misses().max() <= _EQUATIONS_HOLD:
+            return None
+        return point if point.violation <= self.here.point.violation + 1e-13 else None

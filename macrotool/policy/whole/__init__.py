@@ -1,0 +1,1 @@
+"""The search on the whole problem, with the variables of every period as unknowns."""

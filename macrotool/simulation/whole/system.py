@@ -1,0 +1,227 @@
+"""The equations F(w) = 0 of all periods, and some expressions y(w) of the same unknowns.
+
+Equation i is that of state i. The outputs y are numbered expression by expression and within
+each by period, and after them come the switches. All values are those of the frame, which `put`
+sets.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from macrotool.algebra.graph import Graph
+from macrotool.algebra.magnitude import magnitudes
+from macrotool.algebra.tape import Tape
+from macrotool.arrays import Flags, Floats, Ints
+from macrotool.compiler.compiled import KINDS, STEADY
+from macrotool.compiler.kernels import Kernel
+from macrotool.compiler.native import Packed
+from macrotool.simulation.damped import misses
+from macrotool.simulation.frame import Frame
+from macrotool.simulation.whole.equations import find_terminal, held_residuals, with_definitions
+from macrotool.simulation.whole.expressions import Expressions, Links, Part, find_links
+from macrotool.simulation.whole.sparse import Sparse
+from macrotool.simulation.whole.switches import with_switches
+from macrotool.simulation.whole.unknowns import Choices, Unknowns
+from macrotool.simulation.whole.zeros import Zeros
+
+
+class Slopes(NamedTuple):
+    equations: Sparse
+    """dF/dw."""
+    outputs: Sparse
+    """dy/dw."""
+    by_period: Floats
+    """The slopes of the range's equations by the endogenous variables, as the kernel has them."""
+
+
+class System:
+    def __init__(
+        self,
+        frame: Frame,
+        choices: Choices,
+        graph: Graph | None = None,
+        outputs: Sequence[int] = (),
+        *,
+        moving_steady_state: bool = True,
+    ) -> None:
+        """`graph` extends the model's with the outputs. The frame should hold a good guess."""
+        self.frame = frame
+        self.expressions = list(outputs)
+        self.graph = graph = (graph or frame.compiled.model.graph).copy()
+        variables, after = find_terminal(graph, frame, choices, list(outputs))
+        if frame.terminal == "steady" and not moving_steady_state:
+            variables, after = [], Part([], frame.end, 0)
+        self.unknowns = Unknowns(frame, choices, variables, after.periods)
+        roots = with_definitions(graph, [*held_residuals(graph, frame), *outputs], frame, choices)
+        within, size = Part(roots, frame.first, frame.count), frame.compiled.size
+        equations = [within._replace(roots=roots[:size]), *[after] * bool(variables)]
+        zeros = Zeros(graph, self.unknowns, equations, [within._replace(roots=roots[size:])])
+        self._always_zero = np.flatnonzero(zeros.states)
+        self._holds = np.full((len(frame.values), size), np.nan)
+        if frame.holds is not None:
+            self._holds[:] = frame.holds
+        self._holds_zeros = self._in_a_piece = False
+        self.equations: list[Expressions] = []
+        self.outputs: list[Expressions] = []
+        self.first_switch = self.output_count = len(outputs) * frame.count
+        self.jumps: Flags = np.zeros(0, dtype=bool)
+        """For each switch in each period, whether values may jump there."""
+        self._sides = np.zeros((2, 0), dtype=np.int64)
+        self._add(within, zeros)
+        if variables:
+            self._add(after, zeros)
+        self._arrays = Packed(frame.arrays())
+
+    def _add(self, part: Part, zeros: Zeros) -> None:
+        """The equations at the front of `part`, any outputs behind them, and their switches."""
+        graph, rows = self.graph, part.first + np.arange(part.periods)
+        roots, zero_holds = zeros.held(part, self._holds.shape[1])
+        self._holds_zeros |= bool(zero_holds.size)
+        first_side = self._holds.shape[1] + zero_holds.shape[1]
+        roots, switches = with_switches(graph, roots, self.unknowns, first_side)
+        more = np.full((len(self._holds), zero_holds.shape[1] + len(switches)), np.nan)
+        more[rows, : zero_holds.shape[1]] = zero_holds
+        self._holds = np.hstack([self._holds, more])
+        cells = np.meshgrid(rows, first_side + np.arange(len(switches)))
+        self._sides = np.hstack([self._sides, np.reshape(cells, (2, -1))])
+        jumps = np.array([switch.jumps for switch in switches], dtype=bool)
+        self.jumps = np.concatenate([self.jumps, np.repeat(jumps, part.periods)])
+        is_range = not self.equations
+        size = self.frame.compiled.size if is_range else len(roots)
+        numbers = np.arange(part.periods * size).reshape(-1, size)
+        self.equations.append(
+            Expressions(
+                graph,
+                part._replace(roots=roots[:size]),
+                self.unknowns,
+                self._leaves,
+                numbers if is_range else numbers + self.unknowns.in_range,
+                self._kernel_links(roots[:size]) if is_range else None,
+            )
+        )
+        roots = [*roots[size:], *(switch.node for switch in switches)]
+        numbers = np.arange(len(roots) * part.periods).reshape(-1, part.periods).T
+        numbers += 0 if is_range else self.output_count
+        self.outputs.append(
+            Expressions(graph, part._replace(roots=roots), self.unknowns, self._leaves, numbers)
+        )
+        self.output_count = self.first_switch + len(self.jumps)
+
+    def _kernel_links(self, roots: list[int]) -> Links:
+        """In the order of the kernels' entries, and then those for which there is no kernel."""
+        compiled, graph, unknowns = self.frame.compiled, self.graph, self.unknowns
+        inputs, uses = compiled.input_uses, compiled.uses
+        self._input_entries = np.flatnonzero(unknowns.moves(inputs.kind, inputs.variable))
+        links = [
+            (equation, graph.node(KINDS[kind], variable, offset))
+            for part in (compiled.endogenous_uses, inputs.where(self._input_entries))
+            for equation, kind, variable, offset in np.transpose(part[:4]).tolist()
+        ]
+        self._kernel_entries = len(links)
+        reads_steady = (uses.kind == STEADY) & unknowns.moves(uses.kind, uses.variable)
+        if unknowns.choices.parameters or reads_steady.any():
+            others = find_links(graph, roots, unknowns)
+            links += [link for link in others if graph.ops[link[1]] in ("parameter", "steady")]
+        return links
+
+    def _leaves(self, op: str, arguments: Ints, rows: Ints) -> Floats:
+        frame, variables = self.frame, arguments[0]
+        values: Floats
+        if op == "steady":
+            values = frame.steady[variables, None]
+        elif op == "hold":
+            values = self._holds[rows, variables[:, None]]
+        elif op == "parameter":
+            values = frame.parameters[rows if len(frame.parameters) > 1 else 0, variables[:, None]]
+        else:
+            array = {"series": frame.values, "addfactor": frame.addfactors, "data": frame.data}[op]
+            width = array.shape[1]
+            values = array.take((variables + width * arguments[1])[:, None] + width * rows)
+        return values
+
+    def put(self, w: Floats, sides: Floats | None = None) -> None:
+        """Move to `w`. Its states that are always zero lose any rounding error, in place."""
+        w[self._always_zero] = 0.0
+        self.unknowns.put(w)
+        self.hold_switches(sides)
+
+    def hold_switches(self, sides: Floats | None) -> None:
+        """On the sides given as 1 or -1. NaN leaves a switch free, and None all of them."""
+        if sides is not None or self._in_a_piece:
+            self._holds[*self._sides] = np.nan if sides is None else sides
+        self._in_a_piece = sides is not None
+
+    @property
+    def _kernels_apply(self) -> bool:
+        """Machine code is faster, but knows nothing of held switches and held zeros."""
+        return not (self._in_a_piece or self._holds_zeros)
+
+    @cached_property
+    def _kernels(self) -> tuple[Kernel, Kernel, Kernel]:
+        kernels = self.frame.kernels()
+        return kernels.residuals(), kernels.jacobian(), kernels.input_jacobian()
+
+    def _kernel_rows(self, which: int) -> Floats:
+        return self._kernels[which].rows(self._arrays, self.frame.first, self.frame.count)
+
+    def residuals(self) -> Floats:
+        main, *others = self.equations
+        size = self.frame.compiled.size
+        within = self._kernel_rows(0)[:, :size] if self._kernels_apply else main.values()
+        return np.concatenate([within.ravel(), *(part.values().ravel() for part in others)])
+
+    def misses(self) -> Floats:
+        """Each residual as a share of the size of its terms, as a simulation is judged.
+
+        These are of the equations as written, so no switch may be held.
+        """
+        assert not self._in_a_piece
+        shares = [misses(*np.hsplit(self._kernel_rows(0), 2)).ravel()]
+        for after in self.equations[1:]:
+            roots, first, count = after.part
+            sizes = Tape(self.graph, magnitudes(self.graph, roots)).run(self._leaves, first, count)
+            shares.append(misses(after.values(), sizes).ravel())
+        return np.concatenate(shares)
+
+    def output_values(self) -> Floats:
+        return np.concatenate([part.values().T.ravel() for part in self.outputs])
+
+    @cached_property
+    def patterns(self) -> list[Sparse]:
+        """Where the slopes of the equations and of the outputs are."""
+        return [
+            Sparse(
+                np.concatenate([part.rows for part in parts]),
+                np.concatenate([part.columns for part in parts]),
+                np.zeros(0),
+                (count, self.unknowns.size),
+            )
+            for parts, count in (
+                (self.equations, self.unknowns.states),
+                (self.outputs, self.output_count),
+            )
+        ]
+
+    def slopes(self) -> Slopes:
+        main, *others = self.equations
+        if self._kernels_apply and len(main.links) == self._kernel_entries:
+            within = np.hstack([self._kernel_rows(1), self._kernel_rows(2)[:, self._input_entries]])
+        else:
+            within = main.slopes()
+        by_equations = [within.ravel()[main.positions]]
+        by_equations += [part.slopes().ravel()[part.positions] for part in others]
+        by_outputs = [part.slopes().ravel()[part.positions] for part in self.outputs]
+        return Slopes(
+            self.patterns[0].with_values(np.concatenate(by_equations)),
+            self.patterns[1].with_values(np.concatenate(by_outputs)),
+            within[:, : len(self.frame.compiled.endogenous_uses.equation)],
+        )
+
+    def curvature(self, by_equations: Floats, by_outputs: Floats) -> Sparse:
+        """The Hessian of by_equations . F + by_outputs . y. Its pattern is always the same."""
+        parts = [part.curvature(by_equations) for part in self.equations]
+        parts += [part.curvature(by_outputs) for part in self.outputs]
+        return Sparse.joined(parts, parts[0].shape)
