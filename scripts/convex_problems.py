@@ -68,7 +68,9 @@ def linear(random, periods, *, unstable, leads):
         if random.random() < 0.3:
             problem.constraints.append((f"y{i}", y[i].max() + 0.05, random.random() < 0.3))
     for j, path in enumerate(u):
-        limits = np.where(random.random(2) < 0.6, [path.min() - 0.05, path.max() + 0.05], [-np.inf, np.inf])
+        limits = np.where(
+            random.random(2) < 0.6, [path.min() - 0.05, path.max() + 0.05], [-np.inf, np.inf]
+        )
         problem.paths[f"u{j}"], problem.bounds[f"u{j}"] = path, tuple(limits)
         problem.costs[f"u{j}"] = 10 ** random.uniform(-2, 0.5)
     return problem
@@ -97,7 +99,10 @@ def cake(random, periods):
     problem.equations = {"s": f"{gross} * s(-1) - c"}
     problem.paths = {"s": np.full(periods + 2, wealth), "c": np.full(periods + 2, wealth / periods)}
     problem.bounds = {"c": (0 if curvature < 1 else 1e-12, np.inf)}
-    problem.minimize, problem.constraints = _disutility(curvature), [("-s", 0, random.random() < 0.5)]
+    problem.minimize, problem.constraints = (
+        _disutility(curvature),
+        [("-s", 0, random.random() < 0.5)],
+    )
     t = np.arange(periods)
     c = (problem.discount * gross) ** (t / curvature)
     c *= gross * wealth / (c @ float(gross) ** -t)
@@ -111,7 +116,10 @@ def growth(random, periods):
     share, wear, capital = random.uniform(0.2, 0.5), random.uniform(0.05, 1), random.uniform(0.3, 3)
     problem = Convex(periods, random.choice([0.95, 0.99]))
     problem.equations = {"y": f"k(-1)^{share}", "k": f"{1 - wear} * k(-1) + y - c"}
-    problem.paths = {name: np.full(periods + 2, level) for name, level in (("y", 1.0), ("k", capital), ("c", 0.1))}
+    problem.paths = {
+        name: np.full(periods + 2, level)
+        for name, level in (("y", 1.0), ("k", capital), ("c", 0.1))
+    }
     problem.bounds = {"c": (1e-3, np.inf)}
     problem.minimize = _disutility(random.choice([1, 2, 4]))
     problem.constraints = [("-k", -0.1, False)]
@@ -132,8 +140,12 @@ def steep(random, periods):
 KINDS = {
     "stable": lambda random, periods: linear(random, periods, unstable=False, leads=False),
     "unstable": lambda random, periods: linear(random, periods, unstable=True, leads=False),
-    "stable with leads": lambda random, periods: linear(random, periods, unstable=False, leads=True),
-    "unstable with leads": lambda random, periods: linear(random, periods, unstable=True, leads=True),
+    "stable with leads": lambda random, periods: linear(
+        random, periods, unstable=False, leads=True
+    ),
+    "unstable with leads": lambda random, periods: linear(
+        random, periods, unstable=True, leads=True
+    ),
     "slump": slump,
     "cake": cake,
     "growth": growth,
@@ -181,7 +193,9 @@ def ipopt_optimum(problem, starts):
     objective = casadi.dot(problem.discount ** np.arange(count, dtype=float), loss)
     opti.minimize(objective)
     quiet = {"print_time": False, "detect_simple_bounds": True, "show_eval_warnings": False}
-    opti.solver("ipopt", quiet, {"print_level": 0, "sb": "yes", "tol": 1e-11, "bound_relax_factor": 0})
+    opti.solver(
+        "ipopt", quiet, {"print_level": 0, "sb": "yes", "tol": 1e-11, "bound_relax_factor": 0}
+    )
     return opti.solve().value(objective)
 
 
@@ -192,8 +206,15 @@ def write(problem, starts, units, folder):
         return _NAME.sub(lambda found: f"({found[0]} / {units[found[1]]})", text)
 
     lines = [f"instrument {', '.join(problem.bounds)};"]
-    lines += [f"exogenous {name};" for name in units if name not in {**problem.equations, **problem.bounds}]
-    lines += [f"{name} = {units[name]} * ({restated(right)});" for name, right in problem.equations.items()]
+    lines += [
+        f"exogenous {name};"
+        for name in units
+        if name not in {**problem.equations, **problem.bounds}
+    ]
+    lines += [
+        f"{name} = {units[name]} * ({restated(right)});"
+        for name, right in problem.equations.items()
+    ]
     (folder / "m.mdl").write_text("\n".join(lines))
     columns = {name: path * units[name] for name, path in problem.paths.items()}
     for name in problem.equations:
@@ -205,7 +226,11 @@ def write(problem, starts, units, folder):
         rows.append(",".join(map(repr, [period, *cells])).replace("nan", ""))
     (folder / "m.csv").write_text("\n".join(rows))
     instruments = {
-        name: {"min": lower * units[name], "max": upper * units[name], "cost": problem.costs.get(name, 0) / units[name] ** 2}
+        name: {
+            "min": lower * units[name],
+            "max": upper * units[name],
+            "cost": problem.costs.get(name, 0) / units[name] ** 2,
+        }
         for name, (lower, upper) in problem.bounds.items()
     }
     targets = {
@@ -251,7 +276,10 @@ def main(count="1000", first="0", method="auto"):
             if isinstance(found, float) and abs(found - optimum) <= TOLERANCE * abs(optimum):
                 agreed[kind] += 1
             else:
-                print(f"seed {seed}, {kind}, {targets['to']} periods: {optimum} but {found}", flush=True)
+                print(
+                    f"seed {seed}, {kind}, {targets['to']} periods: {optimum} but {found}",
+                    flush=True,
+                )
     for kind in tried:
         print(f"{kind}: {agreed[kind]} of {tried[kind]} agree")
     print(f"{time.perf_counter() - began:.0f} s")

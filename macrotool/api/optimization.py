@@ -159,7 +159,7 @@ class Planner:
         seconds = solving_clock() - began
         if stated.shortest and outcome.status == "optimal":
             notes.append(f"the shortest horizon ends in {problem.periods[-1]}")
-        influence = Influence(problem, outcome.verdict.point)
+        influence = Influence(problem, outcome.verdict)
         for note in (*notes, *influence.idle_parts(), *outcome.notes):
             scenario.notes(note)
         told = scenario.provenance("optimize", **self.settings)

@@ -7,9 +7,8 @@ import numpy as np
 from macrotool.algebra.linearity import first_nonlinear
 from macrotool.arrays import Floats
 from macrotool.errors import SolveError
-from macrotool.policy.newton.choice import STABLE, error_growth
+from macrotool.policy.newton.choice import STABLE
 from macrotool.policy.newton.rows import Rows
-from macrotool.policy.newton.yardsticks import find_sizes
 from macrotool.policy.problem import Problem
 from macrotool.policy.program import FEASIBLE, Point, Program
 from macrotool.policy.verdict import Verdict, judge
@@ -144,16 +143,14 @@ def _steepest(program: Program, point: Point, downhill: Floats | None) -> Culpri
     )
 
 
-def simulation_warnings(problem: Problem, point: Point) -> list[str]:
+def simulation_warnings(problem: Problem, verdict: Verdict) -> list[str]:
     """Raises if the model is stable, and yet a simulation of the policy finds other paths."""
-    program, states = problem.program, problem.response.states
-    rows = Rows(program)
-    here = rows.expand(point)
-    typical = find_sizes(rows, here).typical if here else abs(point.w) + 1.0
+    point, typical, growth = verdict.point, verdict.typical, verdict.growth
+    assert typical is not None
+    states = problem.response.states
     again = problem.simulate_afresh(point)
     drifts = again is None or bool((abs(again - point.w) > _DRIFT * typical)[:states].any())
-    growth = error_growth(program, point)
-    if drifts and again is not None and growth <= STABLE:
+    if drifts and again is not None and growth <= 0.1 * STABLE:
         raise SolveError(
             "a fresh simulation of the policy found gives another result:"
             " the model has several solutions"

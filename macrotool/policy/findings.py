@@ -7,7 +7,7 @@ import numpy as np
 from macrotool.arrays import Flags, Floats
 from macrotool.data.periods import Period, describe_periods
 from macrotool.errors import SolveError
-from macrotool.policy.newton.choice import STABLE, error_growth
+from macrotool.policy.newton.choice import STABLE
 from macrotool.policy.newton.yardsticks import golden_signs
 from macrotool.policy.problem import Problem
 from macrotool.policy.program import FEASIBLE, Point
@@ -123,8 +123,9 @@ class Influence:
     One tangent and one adjoint pass with weights that have no pattern show all of that.
     """
 
-    def __init__(self, problem: Problem, point: Point) -> None:
-        self.problem, self.point = problem, point
+    def __init__(self, problem: Problem, verdict: Verdict) -> None:
+        self.problem, point = problem, verdict.point
+        self.is_stable = verdict.growth <= STABLE
         self.program = program = problem.sized_at(point)
         self.counted = (problem.weights > 0) | (problem.linear != 0) | problem.constrained
         roles = np.array([term.role for term in problem.terms])[:, None]
@@ -175,7 +176,7 @@ class Influence:
         if not most:
             return counts, True
         is_large = len(free) * max(len(rows), program.response.states / 10) > _MOST_MULTIPLIERS
-        if is_large or not self.is_known or error_growth(program, self.point) > STABLE:
+        if is_large or not self.is_known or not self.is_stable:
             return counts, False
         program.response.linearisation.refresh(self.slopes)
         effects = program.response.effects(self.slopes.outputs, rows)

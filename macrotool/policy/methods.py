@@ -55,7 +55,7 @@ def plan_routes(problem: Problem, method: str) -> list[Route]:
             f" {limits.DENSE_INSTRUMENT_VALUES:,} for {method}; use --method auto"
         )
     simulated = problem.simulated_start()
-    is_stable = simulated is not None and choice.error_growth(program, simulated) <= choice.STABLE
+    is_stable = simulated is not None and choice.is_stable(program, simulated)
     flat = problem.flat_start()
     starts = list(filter(None, (simulated, flat) if is_stable else (flat, simulated)))
     dense = [Route("sqp" if method == "auto" else method, simulated)] if simulated else []
@@ -88,8 +88,8 @@ def newton_search(
     if method not in WHOLE_METHODS and program.piece is None:
         return sqp.minimise(program, start, budget, tolerance)
     solvers = choice.SPARSE if method == "interior-point" else choice.MATRIX_FREE
-    if method != "interior-point" and choice.is_small(program):
-        solvers = choice.suitable_solvers(program, start)
+    if method not in WHOLE_METHODS:
+        solvers = choice.suitable_solvers(program, stable=choice.is_stable(program, start))
     return interior.minimise(program, start, budget, tolerance, solvers, warm=warm)
 
 

@@ -17,6 +17,8 @@ def nearest_optima(optimum: Verdict, search: Method) -> Iterator[Point]:
         allowed += 1e-20 * float(program.weights @ program.sizes**2)
     for strategy in (_with_targets_pinned, _by_vanishing_cost):
         if found := strategy(optimum, search):
+            if program.remeasured(found).objective <= allowed:
+                yield found
             polished = search(program, found).point
             if polished.objective <= allowed:
                 yield polished

@@ -217,7 +217,7 @@ class _Optimiser:
                 else "the optimum is not unique, and this may not be the one nearest to the data"
             )
             verdict = (nearest or verdict)._replace(unique=False)
-        notes += causes.simulation_warnings(self.problem, verdict.point)
+        notes += causes.simulation_warnings(self.problem, verdict)
         return Outcome("optimal", self.method, verdict, False, notes)
 
     def _nearest(self, verdict: Verdict) -> Verdict | None:

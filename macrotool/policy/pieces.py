@@ -5,7 +5,7 @@ side, and constrained to stay there, the program is smooth. A point on kinks is 
 it is one of every piece around it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import product
 
 import numpy as np
@@ -25,8 +25,10 @@ _MOST_TO_LIST = 4
 class Pieces:
     """Arrays are by switch."""
 
-    def __init__(self, rows: Rows, here: Expansion, sizes: Sizes, directions: list[Floats]) -> None:
-        """`rows` are of a program with no piece. `directions` are steps that keep the equations."""
+    def __init__(
+        self, rows: Rows, here: Expansion, sizes: Sizes, find_directions: Callable[[], list[Floats]]
+    ) -> None:
+        """`rows` are of a program with no piece. The directions are steps that keep the equations."""
         self.program, self.point = rows.program, here.point
         system = self.program.system
         system.put(self.point.w)
@@ -35,11 +37,12 @@ class Pieces:
         slopes.values[~np.isfinite(slopes.values)] = 0.0
         self.values = self.point.outputs[self._outputs]
         self.sizes = slopes.absolute @ sizes.typical + abs(np.nan_to_num(self.values)) + 1e-100
-        self._changes = [slopes @ direction for direction in directions]
         self._natural = np.where(
             np.isfinite(self.values), np.where(self.values < 0, -1.0, 1.0), np.nan
         )
         self.touching = abs(self.values) <= _TOUCHING * self.sizes
+        directions = find_directions() if self.touching.any() else []
+        self._changes = [slopes @ direction for direction in directions]
         moves = [
             abs(c) > 1e-9 * (slopes.absolute @ abs(d))
             for c, d in zip(self._changes, directions, strict=True)
@@ -131,4 +134,4 @@ def piece_at(program: Program, point: Point) -> list[Program]:
     """The piece in which a point lies, if it has finite slopes there."""
     rows = Rows(program)
     here = rows.expand(point)
-    return [next(Pieces(rows, here, find_sizes(rows, here), []).around())] if here else []
+    return [next(Pieces(rows, here, find_sizes(rows, here), list).around())] if here else []

@@ -18,7 +18,7 @@ import numpy as np
 from macrotool.arrays import Flags, Floats
 from macrotool.errors import SolveError
 from macrotool.policy.newton.active import ActiveStep, Quadratic, active_step
-from macrotool.policy.newton.choice import Solvers, suitable_solvers
+from macrotool.policy.newton.choice import STABLE, Solvers, error_growth, suitable_solvers
 from macrotool.policy.newton.equations import NewtonEquations
 from macrotool.policy.newton.rows import Expansion, Rows
 from macrotool.policy.newton.yardsticks import Gauge, golden_signs
@@ -46,6 +46,10 @@ class Verdict(NamedTuple):
     """A change in the choices that lowers the objective, as far as the derivatives know."""
     better: Point | None = None
     pieces: Pieces | None = None
+    growth: float = np.inf
+    """By how much a simulation near the point magnifies errors."""
+    typical: Floats | None = None
+    """The size of each unknown."""
 
     @property
     def is_optimal(self) -> bool:
@@ -67,7 +71,7 @@ def judge(program: Program, point: Point, tolerance: float) -> Verdict:
         here = rows.expand(point) or _just_inside(rows, point)
         try:
             if here is not None:
-                return _judge_pieces(rows, here, tolerance)._replace(point=point)
+                return _judge_locally(Gauge(rows, here), tolerance)._replace(point=point)
         except SolveError:
             pass
     is_feasible = point.violation <= _allowed_violation(tolerance)
@@ -90,13 +94,20 @@ def _just_inside(rows: Rows, point: Point) -> Expansion | None:
     return inside and rows.expand(inside)
 
 
-def _judge_pieces(rows: Rows, here: Expansion, tolerance: float) -> Verdict:
+def _judge_locally(gauge: Gauge, tolerance: float) -> Verdict:
+    growth = error_growth(gauge.rows, gauge.here, gauge.sizes)
+    solvers = suitable_solvers(gauge.rows.program, stable=growth <= STABLE)
+    verdict = _judge_pieces(gauge, tolerance, solvers)
+    return verdict._replace(growth=growth, typical=gauge.sizes.typical)
+
+
+def _judge_pieces(gauge: Gauge, tolerance: float, solvers: Solvers) -> Verdict:
+    rows, here = gauge.rows, gauge.here
     program, point = rows.program, here.point
-    solvers = suitable_solvers(program, point)
-    smooth = _Smooth(rows, here, tolerance, solvers)
+    smooth = _Smooth(gauge, tolerance, solvers)
     if not len(program.system.jumps):
         return smooth.verdict()
-    pieces = Pieces(rows, here, smooth.sticks.sizes, smooth.free_directions())
+    pieces = Pieces(rows, here, smooth.sticks.sizes, smooth.free_directions)
     if not pieces.is_at_a_kink or not smooth.is_feasible():
         return smooth.verdict()._replace(pieces=pieces)
     verdicts = []
@@ -104,7 +115,7 @@ def _judge_pieces(rows: Rows, here: Expansion, tolerance: float) -> Verdict:
         piece_rows, same = Rows(piece), piece.at(point.w)
         if (there := same and piece_rows.expand(same)) is None:
             raise SolveError("a piece has no finite slope")
-        verdicts.append(_Smooth(piece_rows, there, tolerance, solvers, program).verdict())
+        verdicts.append(_Smooth(Gauge(piece_rows, there), tolerance, solvers, program).verdict())
         if not verdicts[-1].is_optimal:
             return verdicts[-1]._replace(pieces=pieces)
     return verdicts[0]._replace(unique=all(each.unique for each in verdicts), pieces=pieces)
@@ -115,20 +126,18 @@ class _Smooth:
 
     def __init__(
         self,
-        rows: Rows,
-        here: Expansion,
+        gauge: Gauge,
         tolerance: float,
         solvers: Solvers,
         whole: Program | None = None,
     ) -> None:
-        self.rows, self.here, self.tolerance = rows, here, tolerance
+        rows, here = gauge.rows, gauge.here
+        self.rows, self.here, self.gauge, self.tolerance = rows, here, gauge, tolerance
         self.whole = whole or rows.program
         self.equations = NewtonEquations(rows, solvers)
-        self.gauge = Gauge(rows, here)
         self.sticks = self.gauge.yardsticks(np.zeros(rows.count))
         self.near = rows.unequal & (here.values >= -tolerance * self.sticks.sizes.typical_rows)
-        pattern = rows.curvature(here.point, np.zeros(rows.count))
-        self.no_curvature = pattern.with_values(np.zeros(len(pattern.values)))
+        self.no_curvature = rows.no_curvature()
 
     def is_feasible(self) -> bool:
         own = self.rows.program.constraints.rows < self.whole.system.first_switch
@@ -158,7 +167,7 @@ class _Smooth:
         """Within the limits that are reached. Its multipliers are those that fit best."""
         values = np.where(self.near | self.rows.equal, 0.0, -np.inf)
         cone = Quadratic(self.here, self.no_curvature, self.sticks, values, 1.0)
-        return active_step(self.equations, cone, guess, self.near, _MOST_EXCHANGES)
+        return active_step(self.equations, cone, guess, self.near, _MOST_EXCHANGES, 0.01 * self.tolerance)
 
     def verdict(self) -> Verdict:
         rows, here, tolerance = self.rows, self.here, self.tolerance

@@ -70,4 +70,6 @@ def test_sensitivities_adjoint_and_curvature_match_finite_differences(model, see
     slopes = linear.slopes.outputs
     np.testing.assert_allclose(response.effects(slopes, np.arange(15)), jacobian, atol=1e-7)
     psi = linear.adjoint(slopes.transposed @ weights)
-    np.testing.assert_allclose(response.reduced(system.curvature(-psi, weights)), hessian, atol=1e-7)
+    np.testing.assert_allclose(
+        response.reduced(system.curvature(-psi, weights)), hessian, atol=1e-7
+    )

@@ -7,6 +7,7 @@ step breaks are taken in. All are exchanged at once while that lowers their coun
 one at a time, which cannot cycle (block principal pivoting: Judice and Pires, 1994).
 """
 
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from macrotool.simulation.whole.sparse import Sparse
 _NEGATIVE = 1e-10
 _BROKEN = 1e-12
 _PATIENCE = 3
+_QUICK_ROUNDS = 6
 
 
 class Quadratic(NamedTuple):
@@ -47,13 +49,16 @@ def active_step(
     problem: Quadratic,
     multipliers: Floats,
     active: Flags,
-    rounds: int,
+    rounds: int | None,
     accuracy: float = 1e-10,
 ) -> ActiveStep:
-    """`multipliers` and `active` are guesses."""
+    """`multipliers` and `active` are guesses.
+
+    With no limit on the `rounds`, it goes on only while each halves the rows to exchange.
+    """
     rows, (here, hessian, sticks, values, shift) = equations.rows, problem
     fewest, patience = np.inf, _PATIENCE
-    for round_left in range(rounds - 1, -1, -1):
+    for made in count(1):
         held = active | rows.equal
         shift = equations.factorize_convex(
             here, hessian, sticks, np.where(held, np.inf, 0.0), shift
@@ -64,7 +69,8 @@ def active_step(
         rounding = _BROKEN * (sticks.sizes.rows + here.matrix.absolute @ abs(step.d))
         broken = values + here.matrix @ step.d > rounding
         wrong = rows.unequal & np.where(active, found < -_NEGATIVE * sticks.prices, broken)
-        if not wrong.any() or not round_left:
+        is_slow = rounds is None and (made > _QUICK_ROUNDS or wrong.sum() > max(fewest / 2, 2))
+        if not wrong.any() or made == rounds or is_slow:
             break
         if wrong.sum() < fewest:
             fewest, patience = wrong.sum(), _PATIENCE

@@ -5,8 +5,8 @@ of Z are the responses to the choices. With R for the other rows and K for their
 
     Z' (W + R' K R) Z y = Z' (by_unknowns - W p + R' K (by_rows - R p)),
 
-and one adjoint pass then gives the multipliers of the equations. For few choices, Z is formed.
-For many, conjugate gradients need only its products: one tangent and one adjoint pass each.
+and one adjoint pass then gives the multipliers of the equations. Here Z is formed, which suits few
+choices. `conjugate.py` needs only its products.
 """
 
 from abc import ABC, abstractmethod
@@ -17,15 +17,14 @@ from macrotool.arrays import Floats
 from macrotool.errors import SolveError
 from macrotool.policy.newton.equations import Scaled
 from macrotool.policy.newton.rows import Rows
-from macrotool.policy.newton.yardsticks import golden_signs
 
 # Past this ratio between responses, the weakest has fewer than ten digits.
 _WORST_CONDITION = 1e6
 # As in the sparse factors, so that both call the same problems convex.
-_FLAT = 1e-7
+FLAT = 1e-7
 
 
-class _Eliminated(ABC):
+class Eliminated(ABC):
     def __init__(self, rows: Rows) -> None:
         self.states, self.unknowns = rows.states, rows.unknowns
         self.response = rows.program.response
@@ -59,7 +58,18 @@ class _Eliminated(ABC):
         return np.concatenate([d, dv])
 
 
-class DenseResponses(_Eliminated):
+def _orthonormal(columns: Floats) -> Floats:
+    """To a few digits, which is enough here. Through their products, it is much faster than QR."""
+    products = columns.T @ columns
+    lengths = np.sqrt(np.diag(products))
+    values, vectors = np.linalg.eigh(products / np.outer(lengths, lengths))
+    if not values[0] * _WORST_CONDITION**2 > 1:
+        raise SolveError("the responses are nearly parallel")
+    basis: Floats = columns @ (vectors / np.sqrt(values) / lengths[:, None])
+    return basis
+
+
+class DenseResponses(Eliminated):
     """Z is made orthonormal, and then turned so that R' K R is diagonal. So the stiffest rows do
     not drown the curvature along them.
     """
@@ -67,11 +77,9 @@ class DenseResponses(_Eliminated):
     def factorize(self, equations: Scaled) -> None:
         super().factorize(equations)
         responses = self.linear.directions(0, self.linear.size) / equations.units[:, None]
-        if not np.isfinite(responses).all():
+        if not abs(responses).max() < 1e150:
             raise SolveError("the responses overflow")
-        basis, triangle = np.linalg.qr(responses / abs(responses).max(axis=0))
-        if not abs(np.diag(triangle)).min() * _WORST_CONDITION > 1:
-            raise SolveError("the responses are nearly parallel")
+        basis = _orthonormal(responses)
         self._used = self.states + np.flatnonzero(equations.row_units[self.states :])
         self._roots = equations.softness[self._used] ** -0.5
         stiff = self._roots[:, None] * (self.others.selected(self._used) @ basis)
@@ -84,7 +92,7 @@ class DenseResponses(_Eliminated):
         self._matrix = matrix * np.outer(self._balance, self._balance)
 
     def is_convex(self) -> bool:
-        return bool(np.linalg.eigvalsh(self._matrix)[0] > -_FLAT)
+        return bool(np.linalg.eigvalsh(self._matrix)[0] > -FLAT)
 
     def _solve_reduced(self, by_unknowns: Floats, by_rows: Floats) -> tuple[Floats, Floats]:
         wanted = self._roots * by_rows[self._used]
@@ -96,68 +104,3 @@ class DenseResponses(_Eliminated):
         dv = np.zeros(len(by_rows))
         dv[self._used] = self._roots * (self._left @ (self._strengths * y) - wanted)
         return self._basis @ y, dv
-
-
-class ConjugateGradients(_Eliminated):
-    """Rows are given no more than a moderate stiffness, as in an augmented Lagrangian. The
-    refinement around this solver then does the work of the updates of its multipliers.
-    """
-
-    STIFFEST = 1e4
-    ACCURACY = 1e-4
-    ITERATIONS = 2000
-    products = 0
-
-    def __init__(self, rows: Rows) -> None:
-        super().__init__(rows)
-        self._is_bound = np.zeros(rows.count, dtype=bool)
-        self._is_bound[rows.bounds] = True
-
-    def factorize(self, equations: Scaled) -> None:
-        super().factorize(equations)
-        softness = np.where(
-            self._is_bound, equations.softness, equations.softness + 1 / self.STIFFEST
-        )
-        self._stiffness = 1 / softness
-        self._stiffness[: self.states] = 0.0
-        squares = self.others.with_values(self.others.values**2).transposed
-        self._diagonal = 1 + (equations.shift + squares @ self._stiffness)[self.states :]
-
-    def _expanded(self, y: Floats) -> Floats:
-        units = self.equations.units
-        return self.linear.along(y * units[self.states :]) / units
-
-    def _reduced(self, by_unknowns: Floats) -> Floats:
-        units = self.equations.units
-        return self.linear.total(by_unknowns / units) * units[self.states :]
-
-    def _iterate(self, right: Floats, added: float) -> tuple[Floats, bool]:
-        """y, and whether every direction that was met curves upward."""
-        y, residual = np.zeros(len(right)), right.copy()
-        direction = residual / self._diagonal
-        first = size = residual @ direction
-        for _ in range(self.ITERATIONS):
-            if not size > self.ACCURACY**2 * first:
-                return y, True
-            ConjugateGradients.products += 1
-            d = self._expanded(direction)
-            stiffened = self.others.transposed @ (self._stiffness * (self.others @ d))
-            product = self._reduced(self.equations.curved(d) + added * d + stiffened)
-            bend = direction @ product
-            if not bend > 0:
-                return y + direction, False
-            y += size / bend * direction
-            residual -= size / bend * product
-            scaled = residual / self._diagonal
-            size, before = residual @ scaled, size
-            direction = scaled + size / before * direction
-        raise SolveError("conjugate gradients do not converge")
-
-    def is_convex(self) -> bool:
-        """From a right side with no pattern, they meet any direction that curves downward."""
-        return self._iterate(golden_signs(self.linear.size) * np.sqrt(self._diagonal), _FLAT)[1]
-
-    def _solve_reduced(self, by_unknowns: Floats, by_rows: Floats) -> tuple[Floats, Floats]:
-        pushed = self.others.transposed @ (self._stiffness * by_rows)
-        d = self._expanded(self._iterate(self._reduced(by_unknowns + pushed), 0.0)[0])
-        return d, self._stiffness * (self.others @ d - by_rows)

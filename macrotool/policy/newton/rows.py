@@ -129,6 +129,15 @@ class Rows:
             multipliers[: self.states], self.output_weights(point, multipliers)
         )
         hessian.values[~np.isfinite(hessian.values)] = 0.0
+        return self._with_ridge(hessian)
+
+    def no_curvature(self) -> Sparse:
+        """Zeros in the pattern of W."""
+        pattern = self._with_ridge(self.program.system.curvature_pattern)
+        return pattern.with_values(np.zeros(len(pattern.values)))
+
+    def _with_ridge(self, hessian: Sparse) -> Sparse:
+        program = self.program
         if not program.ridge:
             return hessian
         choices = np.arange(self.states, self.unknowns)

@@ -7,11 +7,12 @@ elasticity but never magnified, so an unstable model inflates nothing. All of th
 time, and depends on the point alone.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from macrotool.arrays import Floats
+from macrotool.arrays import Floats, frozen
 from macrotool.policy.newton.rows import Expansion, Rows
 from macrotool.simulation.whole.sparse import Sparse
 
@@ -78,10 +79,11 @@ def find_sizes(rows: Rows, here: Expansion, changes: Sparse | None = None) -> Si
     return Sizes(typical, sizes, by_row[0], by_row[1], effects)
 
 
+@lru_cache(maxsize=8)
 def golden_signs(count: int, seed: int = 0) -> Floats:
     """Numbers between 0.5 and 1 of either sign, with no pattern that a model would share."""
     fractions = (np.arange(1, count + 1) ** 2 % 1_000_003 * (seed + 0.6180339887498949) * 7.1) % 1
-    return np.where(fractions < 0.5, fractions - 1.0, fractions)
+    return frozen(np.where(fractions < 0.5, fractions - 1.0, fractions))
 
 
 def _slope_changes(rows: Rows, here: Expansion, sizes: Floats) -> list[Sparse]:
@@ -95,7 +97,9 @@ def _slope_changes(rows: Rows, here: Expansion, sizes: Floats) -> list[Sparse]:
     move = CHANGE * sizes * golden_signs(len(sizes))
     for sign in (1, -1):
         program.system.put(here.point.w + sign * move, program.piece)
-        for change, there, matrix in zip(changes, program.system.slopes()[:2], matrices, strict=True):
+        for change, there, matrix in zip(
+            changes, program.system.slopes()[:2], matrices, strict=True
+        ):
             np.fmin(change, abs(there.values - matrix.values), out=change)
     return [
         matrix.with_values(np.where(np.isfinite(change), change, 0.0))

@@ -13,6 +13,7 @@ from macrotool.policy.program import FEASIBLE, Point, Program
 from macrotool.policy.reduced.local import Local, curvature, linearise, moved, scaled, step_rows
 from macrotool.policy.reduced.quadratic import Step, solve_elastic, solve_quadratic
 
+_SHORT = 1e-5
 _HALVINGS = 30
 _MOST_RESTORATIONS = 10
 _MOST_POOR_STEPS = 6
@@ -136,15 +137,20 @@ class _Descent:
         point, d = local.point, step.direction
         gain = abs(local.gradient @ d) + abs(d @ hessian @ d)
         negligible = 100 * self.program.noise(point) + self.tolerance**2 * abs(point.objective)
-        sizes = abs(point.u) / self.program.response.scales + 1e-3
-        moves = float(abs(d / sizes).max())
-        return bool(
-            (gain <= negligible and moves < 1e-5) or moves <= 1e-10 or gain <= 1e-6 * negligible
-        )
+        length = self._length(point, d)
+        if gain <= negligible and length < _SHORT:
+            return True
+        return bool(length <= 1e-10 or gain <= 1e-6 * negligible)
+
+    def _length(self, point: Point, d: Floats) -> float:
+        """As a share of the choices."""
+        return float(abs(d / (abs(point.u) / self.program.response.scales + 1e-3)).max())
 
     def _last_step(self, point: Point, step: Step) -> Point | None:
         """It is too small to show in the objective, but doubles the digits of the policy."""
-        trial = moved(self.program, point, step.direction) if step.direction.any() else None
+        if not 0 < self._length(point, step.direction) < _SHORT:
+            return None
+        trial = moved(self.program, point, step.direction)
         highest = self._merit(point) + 100 * self.program.noise(point)
         is_sound = trial and trial.violation <= FEASIBLE and trial.objective <= highest
         return trial if is_sound else None

@@ -19,7 +19,6 @@ LEAST_SHIFT = 1e-10
 HOLDS = 1e-12
 """The share of the size of its terms by which a row may miss when the search ends."""
 
-_ROUNDS = 6
 # At a minimum as flat as u^4, each step leaves 0.3 of the slope.
 _CONTRACTION = 0.5
 _MOST_STEPS = 60
@@ -55,7 +54,7 @@ def finish(
         hessian = rows.curvature(here.point, multipliers)
         quadratic = Quadratic(here, hessian, sticks, here.values, LEAST_SHIFT)
         accuracy = float(np.clip(0.1 * tolerance / last_error, 1e-6, 1e-2)) if count else 1e-6
-        step = active_step(equations, quadratic, multipliers, active, _ROUNDS, accuracy)
+        step = active_step(equations, quadratic, multipliers, active, None, accuracy)
         if not step.settled or budget.spent:
             return None
         multipliers, active = step.multipliers, step.active

@@ -20,7 +20,7 @@ from macrotool.arrays import Floats
 from macrotool.errors import SolveError
 from macrotool.policy.budget import Budget, Search, has_run_away
 from macrotool.policy.newton.choice import Solvers
-from macrotool.policy.newton.equations import NewtonEquations
+from macrotool.policy.newton.equations import NewtonEquations, Step
 from macrotool.policy.newton.rows import Expansion, Rows
 from macrotool.policy.newton.yardsticks import Gauge, Yardsticks
 from macrotool.policy.program import Point, Program
@@ -33,6 +33,7 @@ _LAST_SHARE = 1e-30
 # How far inside its limit a row starts, as a share of its typical size.
 _INSIDE = 0.01
 _BLOCKED = 0.01
+_ACCURACY = 1e-3
 _HALVINGS = 40
 _MOST_POOR_STEPS = 8
 
@@ -85,8 +86,7 @@ def _fitted_multipliers(
     equations: NewtonEquations, here: Expansion, sticks: Yardsticks, stiffness: Floats
 ) -> Floats:
     """Those that balance the gradient best."""
-    flat = equations.rows.curvature(here.point, np.zeros(len(stiffness)))
-    equations.factorize(here, flat.with_values(0 * flat.values), sticks, stiffness, 1.0)
+    equations.factorize(here, equations.rows.no_curvature(), sticks, stiffness, 1.0)
     return equations.solve(-here.gradient, 0.0, 1e-4).dv
 
 
@@ -149,6 +149,8 @@ class _Interior:
         """The share of the last step that the limits allowed."""
         self._set_share(_FIRST_SHARE)
         self.multipliers[self.unequal] = self.mu / self.slacks
+        self.stiffness_before = self._stiffness()
+        """At the end of the last stage."""
 
     def _scale(self) -> float:
         """Roughly how much the objective could still change."""
@@ -229,13 +231,14 @@ class _Interior:
             return Search(found, "converged")
         if is_stuck or self.share < _LAST_SHARE:
             return Search(point, "stalled")
+        self.stiffness_before = self._stiffness()
         self._set_share(max(min(0.2 * self.share, self.share**1.5), 1e-3 * self.share))
         return None
 
     def _finish(self) -> Point | None:
-        rows, sticks, at = self.rows, self.sticks, self.unequal
-        active = np.zeros(rows.count, dtype=bool)
-        active[at] = self.slacks / sticks.sizes.rows[at] < self.multipliers[at] / sticks.prices[at]
+        rows, sticks = self.rows, self.sticks
+        # As mu shrinks, a row that binds loses its slack, and any other its multiplier.
+        active = self._stiffness() > self.stiffness_before
         found = finish(
             self.equations, self.here, sticks, self.multipliers, active, self.budget, self.tolerance
         )
@@ -262,10 +265,18 @@ class _Interior:
         self.shift = self.equations.factorize_convex(
             here, hessian, self.sticks, self._stiffness(), self.shift
         )
-        by_rows = -self._misses(here.values, self.slacks)
-        by_rows[at] += self.slacks - self.mu / v
-        step = self.equations.solve(-here.unbalanced(self._forces()), by_rows, 1e-4)
-        move = self._move(step.d, step.dv, self.mu / v - self.slacks)
+        move, step = self._newton_move(self.mu)
+        reach = min(self._longest(self.slacks, move.ds), self._longest(v, step.dv[at]))
+        if _BLOCKED < reach < 0.9:
+            # Mehrotra's correction: s v = mu is not linear, and the step shows by how much.
+            other = self._newton_move(
+                self.mu - np.minimum(reach * move.ds * step.dv[at], 0.9 * self.mu)
+            )
+            if (
+                min(self._longest(self.slacks, other[0].ds), self._longest(v, other[1].dv[at]))
+                > reach
+            ):
+                move, step = other
         self._raise_penalties(move, step.dv)
         before = self._merit(here.point, here.values, self.slacks)
         self.longest = longest = self._longest(self.slacks, move.ds)
@@ -287,6 +298,15 @@ class _Interior:
         self.multipliers[at] = np.clip(v, 1e-10 * central, 1e10 * central)
         if moved > 0.3:
             self.sticks = Gauge(self.rows, self.here).yardsticks(self.multipliers)
+
+    def _newton_move(self, products: Floats) -> tuple[_Move, Step]:
+        """Towards s v = products."""
+        here, at = self.here, self.unequal
+        centring = products / self.multipliers[at] - self.slacks
+        by_rows = -self._misses(here.values, self.slacks)
+        by_rows[at] -= centring
+        step = self.equations.solve(-here.unbalanced(self._forces()), by_rows, _ACCURACY)
+        return self._move(step.d, step.dv, centring), step
 
     def _move(self, d: Floats, dv: Floats, centring: Floats | float) -> _Move:
         at = self.unequal

@@ -137,9 +137,13 @@ def propagate_backward(system: System, vectors: Floats, count: int) -> int:
     w = system.work
     y = w[system.equations :]
     for vector in range(count):
-        for period in range(system.periods - 1, -1, -1):
+        whole = vectors[vector * system.periods * system.equations :]
+        last = system.periods * system.equations - 1
+        while last > 0 and whole[last] == 0.0:
+            last -= 1
+        for period in range(last // system.equations, -1, -1):
             entries = system.entries[period * system.entries_per_period :]
-            x = vectors[(vector * system.periods + period) * system.equations :]
+            x = whole[period * system.equations :]
             for block in range(pattern.blocks - 1, -1, -1):
                 start = pattern.start[block]
                 feedback = pattern.first_feedback[block]

@@ -126,15 +126,16 @@ class Expressions:
         return self._run(self._slope_tape)
 
     @cached_property
-    def _pairs(self) -> _Pairs:
+    def pairs(self) -> _Pairs:
         graph, nodes, pairs = self.graph, [], []
         for links in self._links_of:
             later = dict(links)
             for leaf, link in links.items():
-                for other, node in gradient(graph, self._slope_nodes[link], later).items():
+                slope = self._slope_nodes[link]
+                for second, node in gradient(graph, slope, later).items() if graph.operands(slope) or slope in later else ():
                     if graph.constant(node) != 0:
                         nodes.append(node)
-                        pairs.append((link, links[other]))
+                        pairs.append((link, links[second]))
                 del later[leaf]
         one, other = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
         rows, columns = self._reads[:, one], self._reads[:, other]
@@ -152,7 +153,7 @@ class Expressions:
 
     def curvature(self, weights: Floats) -> Sparse:
         """The Hessian of the sum of the values, each times its entry in `weights`."""
-        tape, pattern, positions, owners = self._pairs
+        tape, pattern, positions, owners = self.pairs
         weight = weights[owners]
         with np.errstate(all="ignore"):
             values = self._run(tape).ravel()[positions] * weight

@@ -220,6 +220,11 @@ class System:
             within[:, : len(self.frame.compiled.endogenous_uses.equation)],
         )
 
+    @property
+    def curvature_pattern(self) -> Sparse:
+        parts = [part.pairs.pattern for part in (*self.equations, *self.outputs)]
+        return Sparse.joined(parts, parts[0].shape)
+
     def curvature(self, by_equations: Floats, by_outputs: Floats) -> Sparse:
         """The Hessian of by_equations . F + by_outputs . y. Its pattern is always the same."""
         parts = [part.curvature(by_equations) for part in self.equations]
