@@ -43,6 +43,8 @@ class Outcome(NamedTuple):
 
 
 def optimise(problem: Problem, choices: Choices, budget: Budget) -> Outcome:
+    # Once it has freed a block this large, glibc keeps freed arrays instead of returning each.
+    np.empty(30 * 2**20, dtype=np.uint8)
     return _Optimiser(problem, choices, budget).run()
 
 

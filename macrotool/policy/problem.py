@@ -4,6 +4,7 @@ import numpy as np
 
 from macrotool import limits
 from macrotool.algebra.magnitude import magnitudes
+from macrotool.algebra.tape import Tape
 from macrotool.arrays import Flags, Floats
 from macrotool.data.periods import describe_periods
 from macrotool.errors import InputError, Place, SolveError
@@ -77,6 +78,7 @@ class Problem:
             system.output_values() if self.baseline else np.full(system.output_count, np.nan)
         )
         """The outputs in the baseline."""
+        self._magnitudes = Tape(system.graph, magnitudes(system.graph, system.expressions))
         self._baseline_w = system.unknowns.get()
         weights, desired, linear = (
             np.pad(array.ravel(), (0, len(system.jumps)))
@@ -201,13 +203,12 @@ class Problem:
 
     def _sizes(self) -> Floats:
         """Of each output's terms, at their peak over the frame's present paths."""
-        graph, frame = self.formulation.graph, self.frame
+        frame = self.frame
+        by_term = self._magnitudes.run(self.system.leaves, frame.first, frame.count).T
         scales = {id(item.name): item.scale for item in self.formulation.chosen}
         sizes = []
-        for term, node, desired in zip(
-            self.terms, magnitudes(graph, [t.node for t in self.terms]), self.desired, strict=True
-        ):
-            both = np.concatenate([formula_values(frame, graph, node, frame.span), abs(desired)])
+        for term, values, desired in zip(self.terms, by_term, self.desired, strict=True):
+            both = np.concatenate([values, abs(desired)])
             size = both[np.isfinite(both)].max(initial=scales.get(id(term.source), 0.0))
             sizes.append(size if size > 1e-12 else 1.0)
         return np.concatenate([np.repeat(sizes, frame.count), np.ones(len(self.system.jumps))])

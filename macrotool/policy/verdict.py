@@ -167,7 +167,9 @@ class _Smooth:
         """Within the limits that are reached. Its multipliers are those that fit best."""
         values = np.where(self.near | self.rows.equal, 0.0, -np.inf)
         cone = Quadratic(self.here, self.no_curvature, self.sticks, values, 1.0)
-        return active_step(self.equations, cone, guess, self.near, _MOST_EXCHANGES, 0.01 * self.tolerance)
+        return active_step(
+            self.equations, cone, guess, self.near, _MOST_EXCHANGES, 0.01 * self.tolerance
+        )
 
     def verdict(self) -> Verdict:
         rows, here, tolerance = self.rows, self.here, self.tolerance

@@ -37,7 +37,7 @@ def is_wide(program: Program) -> bool:
     """Whether a sparse factorisation would be slow."""
     frame = program.response.frame
     uses = frame.compiled.endogenous_uses
-    handed_on = len(np.unique(uses.variable[uses.offset != 0]))
+    handed_on = np.count_nonzero(np.bincount(uses.variable[uses.offset != 0]))
     return frame.count * handed_on**3 > _MOST_FACTOR_WORK
 
 

@@ -156,28 +156,27 @@ class NewtonEquations:
 
     def _refined(self, right: Floats, accuracy: float) -> tuple[Floats, float]:
         """Each correction is made orthogonal to the earlier ones, in its effect on the residual."""
-        solution, residual = np.zeros(len(right)), right / self._sizes
+        residual = right / self._sizes
         first = float(abs(residual).max())
         if first == 0:
-            return solution, 0.0
-        residual, error = residual / first, 1.0
-        earlier: list[tuple[Floats, Floats]] = []
+            return right, 0.0
+        residual /= first
+        solution, error = np.zeros(len(right)), 1.0
+        earlier: list[tuple[Floats, Floats, float]] = []
         while error > accuracy and len(earlier) < _MOST_REFINEMENTS:
             correction = self.solver.solve(residual * self._sizes)
-            effect = self.scaled(correction) / self._sizes
-            for old_correction, old_effect in earlier:
-                share = effect @ old_effect
-                correction, effect = (
-                    correction - share * old_correction,
-                    effect - share * old_effect,
-                )
-            length = np.sqrt(effect @ effect)
-            if not 0 < length < np.inf:
+            effect = self.scaled(correction)
+            effect /= self._sizes
+            for old_correction, old_effect, old_square in earlier:
+                share = effect @ old_effect / old_square
+                correction -= share * old_correction
+                effect -= share * old_effect
+            if not 0 < (square := float(effect @ effect)) < np.inf:
                 break
-            earlier.append((correction / length, effect / length))
-            share = (effect @ residual) / length**2
+            earlier.append((correction, effect, square))
+            share = effect @ residual / square
             solution += share * correction
-            residual = residual - share * effect
+            residual -= share * effect
             error = float(abs(residual).max())
         if len(earlier) > 1:  # The running residual forgets the rounding in its large terms.
             error = float(abs((right / first - self.scaled(solution)) / self._sizes).max())

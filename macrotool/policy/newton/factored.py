@@ -7,7 +7,9 @@ show whether the problem is convex. Where refinement cannot undo those additions
 pivots but is several times slower, takes over the solves.
 """
 
+from functools import cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,102 +18,125 @@ from macrotool.compiler.native import imported
 from macrotool.errors import SolveError
 from macrotool.policy.newton.equations import Scaled
 from macrotool.policy.newton.rows import Rows
-from macrotool.simulation.whole.sparse import Sparse
+from macrotool.simulation.whole.system import System
 
 # The square of this must be well above the rounding error, or the signs in D are lost.
 _ADDED = 1e-7
 
 
-class SymmetricFactors:
-    def __init__(self, rows: Rows) -> None:
-        self._sparse, self._qdldl = imported("scipy.sparse"), imported("qdldl")
-        pattern, self._unknowns = rows.pattern, rows.unknowns
-        is_folded = np.bincount(pattern.rows, minlength=rows.count) <= 1
-        is_folded[: rows.states] = False
-        self._kept, self._is_folded = np.flatnonzero(~is_folded), is_folded
-        self._folded_entries = np.flatnonzero(is_folded[pattern.rows])
-        self._kept_entries = np.flatnonzero(~is_folded[pattern.rows])
-        self._size = rows.unknowns + len(self._kept)
-        self._upper: Any = None
-        self._factors: Any = None
+class _Layout:
+    """What depends on the pattern alone: the upper triangle by columns, and the order of pivots."""
 
-    def _lay_out(self, equations: Scaled) -> None:
-        """The upper triangle by columns, and the slot in it of each value that is assembled."""
-        hessian, matrix, size = equations.hessian, equations.matrix, self._size
-        self._upper_entries = np.flatnonzero(hessian.rows <= hessian.columns)
-        upper, kept = hessian.where(self._upper_entries), matrix.where(self._kept_entries)
-        place = self._unknowns + np.cumsum(~self._is_folded) - 1
-        diagonal = np.arange(size)
-        rows = np.concatenate([diagonal, upper.rows, kept.columns])
-        columns = np.concatenate([diagonal, upper.columns, place[kept.rows]])
-        cells, self._slots = np.unique(columns * size + rows, return_inverse=True)
-        starts = np.concatenate([[0], self._slots[:size] + 1])
-        self._upper = self._sparse.csc_matrix(
+    def __init__(self, equations: Scaled, states: int) -> None:
+        hessian, matrix = equations.hessian, equations.matrix
+        self._pattern = hessian.rows, hessian.columns, matrix.rows, matrix.columns
+        self.is_folded = np.bincount(matrix.rows, minlength=matrix.shape[0]) <= 1
+        self.is_folded[:states] = False
+        self.kept = np.flatnonzero(~self.is_folded)
+        self.folded_entries = np.flatnonzero(self.is_folded[matrix.rows])
+        self.kept_entries = np.flatnonzero(~self.is_folded[matrix.rows])
+        self.upper_entries = np.flatnonzero(hessian.rows <= hessian.columns)
+        upper, kept = hessian.where(self.upper_entries), matrix.where(self.kept_entries)
+        size = matrix.shape[1] + len(self.kept)
+        place = matrix.shape[1] + np.cumsum(~self.is_folded) - 1
+        rows = np.concatenate([np.arange(size), upper.rows, kept.columns])
+        columns = np.concatenate([np.arange(size), upper.columns, place[kept.rows]])
+        # A stable sort is the quickest, as the entries come in long runs that are nearly in order.
+        cells, _, self.slots = np.unique(
+            columns * size + rows, return_index=True, return_inverse=True
+        )
+        starts = np.concatenate([[0], self.slots[:size] + 1])
+        self.upper = imported("scipy.sparse").csc_matrix(
             (np.zeros(len(cells)), cells % size, starts), shape=(size, size)
         )
+        self.factors: Any = None
+        self.factors_of: Scaled | None = None
 
-    def _assembled(self, equations: Scaled, added: float) -> Any:
-        if self._upper is None:
-            self._lay_out(equations)
-        self._folded = folded = equations.matrix.where(self._folded_entries)
-        self._softness = equations.softness
-        stiffened = folded.values**2 / equations.softness[folded.rows]
-        diagonal = equations.shift + added + np.bincount(folded.columns, stiffened, self._unknowns)
-        values = [
-            diagonal,
-            -added - equations.softness[self._kept],
-            equations.hessian.values[self._upper_entries],
-            equations.matrix.values[self._kept_entries],
-        ]
-        self._upper.data = np.bincount(self._slots, np.concatenate(values))
-        return self._upper
+    def fits(self, equations: Scaled) -> bool:
+        hessian, matrix = equations.hessian, equations.matrix
+        pattern = hessian.rows, hessian.columns, matrix.rows, matrix.columns
+        return matrix.shape[0] == len(self.is_folded) and all(
+            map(np.array_equal, pattern, self._pattern)
+        )
+
+
+# A search and its verdict have the same pattern, and ordering it costs several factorisations.
+_last_layouts: WeakKeyDictionary[System, _Layout] = WeakKeyDictionary()
+
+
+class SymmetricFactors:
+    def __init__(self, rows: Rows) -> None:
+        self._system, self._states, self._unknowns = rows.program.system, rows.states, rows.unknowns
+
+    @cached_property
+    def _layout(self) -> _Layout:
+        last = _last_layouts.get(self._system)
+        if last is None or not last.fits(self._equations):
+            last = _last_layouts[self._system] = _Layout(self._equations, self._states)
+        return last
 
     def factorize(self, equations: Scaled) -> None:
-        upper = self._assembled(equations, _ADDED)
-        try:
-            if self._factors is None:
-                self._factors = self._qdldl.Solver(upper, upper=True)
-            else:
-                self._factors.update(upper, upper=True)
-        except RuntimeError:
-            raise SolveError("a pivot is zero") from None
+        self._equations = equations
+        self._folded = equations.matrix.where(self._layout.folded_entries)
+        self._folded_stiffness = self._layout.is_folded / (equations.softness + 1e-300)
+
+    def _assembled(self, added: float) -> Any:
+        equations, layout, folded = self._equations, self._layout, self._folded
+        stiffened = folded.with_values(folded.values**2).transposed @ self._folded_stiffness
+        values = [
+            equations.shift + added + stiffened,
+            -added - equations.softness[layout.kept],
+            equations.hessian.values[layout.upper_entries],
+            equations.matrix.values[layout.kept_entries],
+        ]
+        layout.upper.data = np.bincount(layout.slots, np.concatenate(values))
+        return layout.upper
+
+    def _factors(self) -> Any:
+        layout = self._layout
+        if layout.factors_of is not self._equations:
+            layout.factors_of, upper = None, self._assembled(_ADDED)
+            try:
+                if layout.factors is None:
+                    layout.factors = imported("qdldl").Solver(upper, upper=True)
+                else:
+                    layout.factors.update(upper, upper=True)
+            except RuntimeError:
+                raise SolveError("a pivot is zero") from None
+            layout.factors_of = self._equations
+        return layout.factors
 
     def is_convex(self) -> bool:
-        pivots = self._factors.factors()[1]
-        return bool((pivots > 0).sum() == self._unknowns and (pivots < 0).sum() == len(self._kept))
+        pivots = self._factors().factors()[1]
+        return bool(
+            (pivots > 0).sum() == self._unknowns and (pivots < 0).sum() == len(self._layout.kept)
+        )
 
     def _solve_kept(self, right: Floats) -> Floats:
-        solution: Floats = self._factors.solve(right)
+        solution: Floats = self._factors().solve(right)
         return solution
 
     def solve(self, right: Floats) -> Floats:
-        folded: Sparse = self._folded
+        folded, stiffness, kept = self._folded, self._folded_stiffness, self._layout.kept
         by_unknowns, by_rows = right[: self._unknowns], right[self._unknowns :]
-        stiff = np.divide(
-            by_rows, self._softness, out=np.zeros(len(by_rows)), where=self._is_folded
-        )
         both = self._solve_kept(
-            np.concatenate([by_unknowns + folded.transposed @ stiff, by_rows[self._kept]])
+            np.concatenate([by_unknowns + folded.transposed @ (stiffness * by_rows), by_rows[kept]])
         )
         d = both[: self._unknowns]
-        dv = np.divide(folded @ d - by_rows, self._softness, out=stiff, where=self._is_folded)
-        dv[self._kept] = both[self._unknowns :]
+        dv = stiffness * (folded @ d - by_rows)
+        dv[kept] = both[self._unknowns :]
         return np.concatenate([d, dv])
 
 
 class PivotedFactors(SymmetricFactors):
     def factorize(self, equations: Scaled) -> None:
-        self._equations, self._lu = equations, None
-        self._assembled(equations, 0.0)
-
-    def is_convex(self) -> bool:
-        super().factorize(self._equations)
-        return super().is_convex()
+        super().factorize(equations)
+        self._lu: Any = None
 
     def _solve_kept(self, right: Floats) -> Floats:
         if self._lu is None:
-            upper = self._assembled(self._equations, 1e-15)
-            whole = upper + self._sparse.triu(upper, 1).T
+            upper = self._assembled(1e-15)
+            whole = upper + imported("scipy.sparse").triu(upper, 1).T
             try:
                 self._lu = imported("scipy.sparse.linalg").splu(whole.tocsc())
             except RuntimeError:

@@ -41,12 +41,17 @@ class Yardsticks(NamedTuple):
     pulls: Floats
     prices: Floats
     """By row: the least multiplier that would outweigh the pull of one of its unknowns."""
-    higher_order: Floats
-    """By unknown: the change in slope over a 1% move, which the pulls include."""
+    taken_at: Floats
 
     @property
     def worth(self) -> Floats:
         return self.pulls * self.sizes.unknowns
+
+    def are_outgrown(self, here: Expansion) -> bool:
+        """Whether any unknown has become twice or half as large."""
+        before = self.sizes.unknowns
+        change = (abs(here.point.w) - abs(self.taken_at)) / before
+        return bool(change.max() > 1 or change.min() < -0.5)
 
 
 def _running_peaks(paths: Floats) -> None:
@@ -158,8 +163,8 @@ class Gauge:
         by_outputs = abs(rows.output_weights(here.point, multipliers))
         by_rows = CHANGE * here.weights * self.sizes.typical_rows
         by_rows[rows.bounds] = abs(multipliers[rows.bounds])
-        bends = self._changes[1].transposed @ by_outputs
-        pulls = here.slopes.outputs.absolute.transposed @ by_outputs + bends
+        pulls = here.slopes.outputs.absolute.transposed @ by_outputs
+        pulls += self._changes[1].transposed @ by_outputs
         pulls += matrix.transposed @ by_rows
         origin = program.response.origin
         pulls[states:] += program.ridge_slopes(
@@ -177,8 +182,7 @@ class Gauge:
             equation_bends = self._changes[0].transposed @ by_equations
             terms = here.slopes.equations.absolute.transposed @ by_equations
             worth = self._passed_on(worth + (terms + equation_bends) * sizes)
-            bends += equation_bends
         pulls = np.maximum(worth / sizes, 1e-300)
         with np.errstate(over="ignore"):
             prices = 1 / np.clip(matrix.largest_products(1 / pulls), 1e-300, 1e300)
-        return Yardsticks(self.sizes, pulls, prices, bends)
+        return Yardsticks(self.sizes, pulls, prices, here.point.w)

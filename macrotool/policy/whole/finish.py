@@ -22,6 +22,7 @@ HOLDS = 1e-12
 # At a minimum as flat as u^4, each step leaves 0.3 of the slope.
 _CONTRACTION = 0.5
 _MOST_STEPS = 60
+_CLOSE = 1e-3
 
 
 class Errors(NamedTuple):
@@ -49,22 +50,33 @@ def finish(
 ) -> Point | None:
     """`multipliers` and `active` are guesses."""
     rows = equations.rows
-    program, last_error = rows.program, np.inf
+    program, last_error, is_close = rows.program, np.inf, False
     for count in range(_MOST_STEPS):
-        hessian = rows.curvature(here.point, multipliers)
-        quadratic = Quadratic(here, hessian, sticks, here.values, LEAST_SHIFT)
         accuracy = float(np.clip(0.1 * tolerance / last_error, 1e-6, 1e-2)) if count else 1e-6
-        step = active_step(equations, quadratic, multipliers, active, None, accuracy)
-        if not step.settled or budget.spent:
+        is_held = active | rows.equal
+        if is_close and not (rows.excess(here.values) > HOLDS * sticks.sizes.rows)[~is_held].any():
+            # So near the end, the last factors are as good as new ones.
+            by_rows = np.where(is_held, -here.values, 0.0)
+            d, dv, _ = equations.solve(-here.unbalanced(multipliers), by_rows, accuracy)
+            multipliers, is_close = multipliers + dv, False
+        else:
+            hessian = rows.curvature(here.point, multipliers)
+            quadratic = Quadratic(here, hessian, sticks, here.values, LEAST_SHIFT)
+            d, multipliers, active, _, settled = active_step(
+                equations, quadratic, multipliers, active, None, accuracy
+            )
+            if not settled:
+                return None
+            is_close = abs(d / sticks.sizes.unknowns).max() < _CLOSE
+        if budget.spent:
             return None
-        multipliers, active = step.multipliers, step.active
-        point = program.at(rows.onto_bounds(here.point.w + step.d, active))
+        point = program.at(rows.onto_bounds(here.point.w + d, active))
         following = point and rows.expand(point)
         if following is None:
             return None
-        here, moved = following, float(abs(step.d / sticks.sizes.unknowns).max())
+        here = following
         budget.count(here.point.objective)
-        if moved > 0.3:
+        if sticks.are_outgrown(here):
             sticks = Gauge(rows, here).yardsticks(multipliers)
         misses = np.where(active, here.values, rows.excess(here.values))
         now = errors(here, sticks, multipliers, misses)

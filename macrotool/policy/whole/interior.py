@@ -227,13 +227,20 @@ class _Interior:
         point, is_stuck = self.here.point, self.poor_steps >= _MOST_POOR_STEPS
         if not len(self.unequal):
             return Search(point, "stalled" if is_stuck else "converged")
-        if (self.share <= _FINISHING_SHARE or is_stuck) and (found := self._finish()):
+        if (self.share <= _FINISHING_SHARE or is_stuck or self._is_plain()) and (
+            found := self._finish()
+        ):
             return Search(found, "converged")
         if is_stuck or self.share < _LAST_SHARE:
             return Search(point, "stalled")
         self.stiffness_before = self._stiffness()
         self._set_share(max(min(0.2 * self.share, self.share**1.5), 1e-3 * self.share))
         return None
+
+    def _is_plain(self) -> bool:
+        """Whether every row has shown clearly, during this stage, if it binds."""
+        changes = (self._stiffness() / self.stiffness_before)[self.unequal]
+        return self.share < _FIRST_SHARE and bool((abs(np.log(changes)) > 1).all())
 
     def _finish(self) -> Point | None:
         rows, sticks = self.rows, self.sticks
@@ -296,7 +303,7 @@ class _Interior:
         central = self.mu / self.slacks
         v = v + self._longest(v, step.dv[at]) * step.dv[at]
         self.multipliers[at] = np.clip(v, 1e-10 * central, 1e10 * central)
-        if moved > 0.3:
+        if self.sticks.are_outgrown(self.here):
             self.sticks = Gauge(self.rows, self.here).yardsticks(self.multipliers)
 
     def _newton_move(self, products: Floats) -> tuple[_Move, Step]:

@@ -23,6 +23,25 @@ def add_products(entries: Entries, x: Floats, out: Floats, width: int) -> int:
     return 0
 
 
+def add_vector_products(entries: Entries, x: Floats, out: Floats) -> int:
+    """The same for one column, at twice the speed."""
+    rows = entries.rows
+    columns = entries.columns
+    values = entries.values
+    for entry in range(entries.size):
+        out[rows[entry]] += values[entry] * x[columns[entry]]
+    return 0
+
+
+def scale_entries(entries: Entries, by_row: Floats, by_column: Floats, out: Floats) -> int:
+    rows = entries.rows
+    columns = entries.columns
+    values = entries.values
+    for entry in range(entries.size):
+        out[entry] = values[entry] * by_row[rows[entry]] * by_column[columns[entry]]
+    return 0
+
+
 def raise_to_products(entries: Entries, x: Floats, out: Floats, direction: int) -> int:
     """Raise each row of out to its largest product. Entries go first to last, or with -1 back."""
     entry = 0

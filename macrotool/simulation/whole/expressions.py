@@ -132,7 +132,11 @@ class Expressions:
             later = dict(links)
             for leaf, link in links.items():
                 slope = self._slope_nodes[link]
-                for second, node in gradient(graph, slope, later).items() if graph.operands(slope) or slope in later else ():
+                for second, node in (
+                    gradient(graph, slope, later).items()
+                    if graph.operands(slope) or slope in later
+                    else ()
+                ):
                     if graph.constant(node) != 0:
                         nodes.append(node)
                         pairs.append((link, links[second]))

@@ -7,7 +7,7 @@ import numpy as np
 
 from macrotool.arrays import Flags, Floats, Ints
 from macrotool.compiler.native import Packed, routine
-from macrotool.simulation.native.sparse import Entries, add_products, raise_to_products
+from macrotool.simulation.native import sparse as loops
 
 
 class Sparse:
@@ -44,7 +44,10 @@ class Sparse:
         return np.bincount(self.rows[on], self.values[on], self.shape[0]).astype(float, copy=False)
 
     def scaled(self, by_row: Floats, by_column: Floats) -> "Sparse":
-        return self.with_values(self.values * by_row[self.rows] * by_column[self.columns])
+        assert len(by_row) >= self.shape[0] and len(by_column) == self.shape[1]
+        values = np.empty(len(self.values))
+        routine(loops.scale_entries)(self._packed, by_row, by_column, values)
+        return self.with_values(values)
 
     @cached_property
     def transposed(self) -> "Sparse":
@@ -56,21 +59,24 @@ class Sparse:
 
     @cached_property
     def _packed(self) -> Packed:
-        return Packed(Entries(self.rows, self.columns, self.values, len(self.values)))
+        return Packed(loops.Entries(self.rows, self.columns, self.values, len(self.values)))
 
     def __matmul__(self, x: Floats) -> Floats:
         """`x` is a vector, or a matrix with a row for each of our columns."""
         assert len(x) == self.shape[1]
         product = np.zeros((self.shape[0], *x.shape[1:]))
-        width = 1 if x.ndim == 1 else x.shape[1]
-        routine(add_products)(self._packed, np.ascontiguousarray(x), product, width)
+        x = np.ascontiguousarray(x, dtype=float)
+        if x.ndim == 1:
+            routine(loops.add_vector_products)(self._packed, x, product)
+        else:
+            routine(loops.add_products)(self._packed, x, product, x.shape[1])
         return product
 
     def largest_products(self, x: Floats) -> Floats:
         """For each row, the largest of 0 and its entries times x."""
         assert len(x) == self.shape[1]
         largest = np.zeros(self.shape[0])
-        routine(raise_to_products)(self._packed, x, largest, 1)
+        routine(loops.raise_to_products)(self._packed, x, largest, 1)
         return largest
 
     def spread(self, levels: Floats, direction: int) -> None:
@@ -79,4 +85,4 @@ class Sparse:
         A rise is passed on within the same pass, in the order of the entries or with -1 against it.
         """
         assert len(levels) >= max(self.shape)
-        routine(raise_to_products)(self._packed, levels, levels, direction)
+        routine(loops.raise_to_products)(self._packed, levels, levels, direction)

@@ -97,7 +97,7 @@ class System:
                 graph,
                 part._replace(roots=roots[:size]),
                 self.unknowns,
-                self._leaves,
+                self.leaves,
                 numbers if is_range else numbers + self.unknowns.in_range,
                 self._kernel_links(roots[:size]) if is_range else None,
             )
@@ -106,7 +106,7 @@ class System:
         numbers = np.arange(len(roots) * part.periods).reshape(-1, part.periods).T
         numbers += 0 if is_range else self.output_count
         self.outputs.append(
-            Expressions(graph, part._replace(roots=roots), self.unknowns, self._leaves, numbers)
+            Expressions(graph, part._replace(roots=roots), self.unknowns, self.leaves, numbers)
         )
         self.output_count = self.first_switch + len(self.jumps)
 
@@ -127,7 +127,7 @@ class System:
             links += [link for link in others if graph.ops[link[1]] in ("parameter", "steady")]
         return links
 
-    def _leaves(self, op: str, arguments: Ints, rows: Ints) -> Floats:
+    def leaves(self, op: str, arguments: Ints, rows: Ints) -> Floats:
         frame, variables = self.frame, arguments[0]
         values: Floats
         if op == "steady":
@@ -182,7 +182,7 @@ class System:
         shares = [misses(*np.hsplit(self._kernel_rows(0), 2)).ravel()]
         for after in self.equations[1:]:
             roots, first, count = after.part
-            sizes = Tape(self.graph, magnitudes(self.graph, roots)).run(self._leaves, first, count)
+            sizes = Tape(self.graph, magnitudes(self.graph, roots)).run(self.leaves, first, count)
             shares.append(misses(after.values(), sizes).ravel())
         return np.concatenate(shares)
 
