@@ -129,7 +129,9 @@ class Influence:
         self.program = program = problem.sized_at(point)
         self.counted = (problem.weights > 0) | (problem.linear != 0) | problem.constrained
         roles = np.array([term.role for term in problem.terms])[:, None]
-        self.aims = self.counted & ((roles == "target") | (roles == "minimize") | (roles == "constraint"))
+        self.aims = self.counted & (
+            (roles == "target") | (roles == "minimize") | (roles == "constraint")
+        )
         self.targets = self.counted & (roles == "target")
         levels = abs(program.response.origin) + abs(point.u)
         self.moves = (

@@ -17,6 +17,7 @@ from macrotool.policy.methods import (
     plan_routes,
 )
 from macrotool.policy.nearest import nearest_optima
+from macrotool.policy.newton.choice import is_stable
 from macrotool.policy.newton.yardsticks import golden_signs
 from macrotool.policy.pieces import piece_at
 from macrotool.policy.problem import Problem
@@ -26,7 +27,7 @@ from macrotool.policy.verdict import Verdict, judge
 
 # So that a search of `auto` that gets nowhere leaves iterations for the next.
 _LONGEST_SEARCH = 400
-_MOST_RESUMPTIONS = 3
+_MOST_RETRIES = 3
 _MOST_SINGLE_CROSSINGS = 30
 # Other starts lie this many scales from the first.
 _SCATTER = (3.0, 0.3, 30.0, 1e3)
@@ -133,10 +134,11 @@ class _Optimiser:
 
     def _consider(self, search: Search, method: str) -> Verdict:
         verdict = self._judge(search.point)
-        if verdict.flaw == "equations" and search.ending == "converged":
-            # A variable that should be exactly zero, such as a least loss, may be a trace off.
-            settled = self.program.evaluate(search.point.u, search.point)
-            verdict = self._judge(settled) if settled else verdict
+        if verdict.flaw == "equations":
+            # In a stable model, a simulation makes them hold.
+            simulated = self.program.evaluate(search.point.u, search.point)
+            if simulated and is_stable(self.program, simulated):
+                verdict = self._judge(simulated)
         if self.best is None or _is_better(verdict, self.best, self.program):
             self.best, self.method, self.ran_away = verdict, method, search.ending == "unbounded"
         return verdict
@@ -162,20 +164,24 @@ class _Optimiser:
 
     def _pursue(self, route: Route) -> Verdict:
         """Search, and mend what the verdict finds while that helps. Gives the best point so far."""
-        method, resumptions = route.method, 0
+        method, retries = route.method, 0
         verdict = self._search(method, route.start)
+        if not verdict.is_feasible and self._judge(route.start).is_feasible:
+            verdict = self._consider(Search(route.start, "stalled"), method)
         while not (self.budget.spent or self.ran_away):
-            mended = (
+            better = (
                 v for v in self._mend(method, verdict) if _is_better(v, verdict, self.program)
             )
-            following = next(mended, None)
-            if following is None and not verdict.is_optimal and verdict.flaw != "saddle":
+            following = next(better, None)
+            if following is None and verdict.flaw in ("slope", "step", "infinite slope"):
                 # The search may only have stopped too soon, misled by the sizes at its start.
-                if verdict.is_feasible and (resumptions := resumptions + 1) <= _MOST_RESUMPTIONS:
-                    following = self._search(method, verdict.point, 0.01**resumptions)
+                retries += 1
+                following = self._search(method, verdict.point, 0.01**retries)
             if following is None or not _is_better(following, verdict, self.program):
                 break
-            verdict = following
+            verdict, retries = following, retries + (not following.is_feasible)
+            if retries >= _MOST_RETRIES and not verdict.is_optimal:
+                break
         assert self.best is not None
         return self.best
 

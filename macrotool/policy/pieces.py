@@ -87,7 +87,7 @@ class Pieces:
         margins = np.where(may_jump, _MARGIN * self.sizes, 0.0)
         # A point that is on a jump, and has the values of this side, may stay there.
         stays = self.jumps & (sides == self._natural)
-        margins[stays] = np.minimum(margins, abs(self.values))[stays]
+        margins[stays] = abs(self.values[stays])
         pins = Constraints(self._outputs[kept], -sides[kept], (sides * margins)[kept], kept < 0)
         # As with sign(0), a jump may have a value of its own, which holds only exactly on it.
         alone = self._outputs[self.jumps & np.isnan(sides)]

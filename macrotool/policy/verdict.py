@@ -163,12 +163,12 @@ class _Smooth:
         reached = np.where(self.near | self.rows.equal, multipliers, 0.0)
         return float(abs(self.here.unbalanced(reached) / self.sticks.pulls).max())
 
-    def _steepest_descent(self, guess: Floats) -> ActiveStep:
-        """Within the limits that are reached. Its multipliers are those that fit best."""
-        values = np.where(self.near | self.rows.equal, 0.0, -np.inf)
+    def _steepest_descent(self, guess: Floats, limits: Flags) -> ActiveStep:
+        """Within these limits, as if they were reached. Its multipliers are those that fit best."""
+        values = np.where(limits | self.rows.equal, 0.0, -np.inf)
         cone = Quadratic(self.here, self.no_curvature, self.sticks, values, 1.0)
         return active_step(
-            self.equations, cone, guess, self.near, _MOST_EXCHANGES, 0.01 * self.tolerance
+            self.equations, cone, guess, limits, _MOST_EXCHANGES, 0.01 * self.tolerance
         )
 
     def verdict(self) -> Verdict:
@@ -176,11 +176,11 @@ class _Smooth:
         verdict = Verdict("", here.point, rows, np.zeros(rows.count))
         if not self.is_feasible():
             return verdict._replace(flaw="constraints")
-        descent = self._steepest_descent(verdict.multipliers)
+        descent = self._steepest_descent(verdict.multipliers, self.near)
         self.sticks = self.gauge.yardsticks(descent.multipliers)
         if self._residual(descent.multipliers) > tolerance:
             # The first fit was weighted by pulls that knew no multipliers.
-            descent = self._steepest_descent(descent.multipliers)
+            descent = self._steepest_descent(descent.multipliers, self.near)
             self.sticks = self.gauge.yardsticks(descent.multipliers)
         hessian = rows.curvature(here.point, descent.multipliers)
         room = np.where(rows.unequal, np.minimum(here.values, 0.0), 0.0)
@@ -204,9 +204,22 @@ class _Smooth:
             return verdict._replace(flaw="slope")
         if not self._is_small(newton.d):
             return verdict._replace(flaw="step")
+        is_suspect = self.sticks.is_bent and (descent.multipliers[rows.constraints] > 0).any()
+        if is_suspect and (better := self._past_the_constraints()):
+            return verdict._replace(flaw="saddle", better=better)
         held = binding & rows.unequal
-        is_factorised = bool((newton.active == held).all())
+        is_factorised = bool((newton.active == held).all()) and not is_suspect
         return self._second_order(verdict, hessian, held, newton.shift, is_factorised)
+
+    def _past_the_constraints(self) -> Point | None:
+        """A constraint whose slope vanishes, as y^2 >= 0, takes a huge multiplier but stops nothing."""
+        rows = self.rows
+        self.sticks = self.gauge.yardsticks(np.zeros(rows.count))
+        kept = self.near.copy()
+        kept[rows.constraints] = False
+        step = self._steepest_descent(np.zeros(rows.count), kept)
+        length = abs(step.d / self.sticks.sizes.typical)[rows.states :].max()
+        return self._probe(step.d / length, step.multipliers, step.active) if length > 0 else None
 
     def _is_small(self, d: Floats) -> bool:
         here, sticks, tolerance = self.here, self.sticks, self.tolerance
@@ -265,7 +278,7 @@ class _Smooth:
         margin += 2 * abs(multipliers) @ rows.excess(here.values) + 1e-14 * abs(
             here.point.objective
         )
-        for length in (0.5, 0.05, 0.005):
+        for length in (0.5, 0.05, 0.005, 0.0005):
             for sign in (1, -1):
                 trial = self._onto_rows(here.point.w + sign * length * d, held)
                 slope = self.tolerance * length * abs(d) @ sticks.pulls

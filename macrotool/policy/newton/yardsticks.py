@@ -42,6 +42,8 @@ class Yardsticks(NamedTuple):
     prices: Floats
     """By row: the least multiplier that would outweigh the pull of one of its unknowns."""
     taken_at: Floats
+    is_bent: bool
+    """Whether some pull is nearly all curvature, so that a slope which matters has vanished."""
 
     @property
     def worth(self) -> Floats:
@@ -164,7 +166,8 @@ class Gauge:
         by_rows = CHANGE * here.weights * self.sizes.typical_rows
         by_rows[rows.bounds] = abs(multipliers[rows.bounds])
         pulls = here.slopes.outputs.absolute.transposed @ by_outputs
-        pulls += self._changes[1].transposed @ by_outputs
+        bends = self._changes[1].transposed @ by_outputs
+        pulls += bends
         pulls += matrix.transposed @ by_rows
         origin = program.response.origin
         pulls[states:] += program.ridge_slopes(
@@ -182,7 +185,10 @@ class Gauge:
             equation_bends = self._changes[0].transposed @ by_equations
             terms = here.slopes.equations.absolute.transposed @ by_equations
             worth = self._passed_on(worth + (terms + equation_bends) * sizes)
+            bends += equation_bends
         pulls = np.maximum(worth / sizes, 1e-300)
         with np.errstate(over="ignore"):
             prices = 1 / np.clip(matrix.largest_products(1 / pulls), 1e-300, 1e300)
-        return Yardsticks(self.sizes, pulls, prices, here.point.w)
+        return Yardsticks(
+            self.sizes, pulls, prices, here.point.w, bool((bends > 0.9 * pulls).any())
+        )

@@ -21,7 +21,9 @@ HOLDS = 1e-12
 
 # At a minimum as flat as u^4, each step leaves 0.3 of the slope.
 _CONTRACTION = 0.5
-_MOST_STEPS = 60
+_MOST_STEPS = 80
+_MOST_SETTLINGS = 3
+# After a step of less than this share of the unknowns, its factors serve for one more.
 _CLOSE = 1e-3
 
 
@@ -39,6 +41,22 @@ def errors(here: Expansion, sticks: Yardsticks, multipliers: Floats, misses: Flo
     )
 
 
+def settled(equations: NewtonEquations, point: Point, active: Flags) -> Point:
+    """With each equation holding on the scale of its own terms, however far they have decayed."""
+    rows = equations.rows
+    program = rows.program
+    for _ in range(_MOST_SETTLINGS):
+        program.system.put(point.w)
+        if program.system.misses().max() <= 10 * HOLDS:
+            break
+        program.system.put(point.w, program.piece)
+        misses = np.zeros(rows.count)
+        misses[: rows.states] = program.system.residuals()
+        d = equations.solve(np.zeros(rows.unknowns), -misses, 1e-6).d
+        point = program.at(rows.onto_bounds(point.w + d, active)) or point
+    return point
+
+
 def finish(
     equations: NewtonEquations,
     here: Expansion,
@@ -50,40 +68,38 @@ def finish(
 ) -> Point | None:
     """`multipliers` and `active` are guesses."""
     rows = equations.rows
-    program, last_error, is_close = rows.program, np.inf, False
+    program, last_error, is_close, is_slow = rows.program, np.inf, False, False
     for count in range(_MOST_STEPS):
         accuracy = float(np.clip(0.1 * tolerance / last_error, 1e-6, 1e-2)) if count else 1e-6
-        is_held = active | rows.equal
-        if is_close and not (rows.excess(here.values) > HOLDS * sticks.sizes.rows)[~is_held].any():
-            # So near the end, the last factors are as good as new ones.
-            by_rows = np.where(is_held, -here.values, 0.0)
+        reuses_factors = is_close and not is_slow
+        if reuses_factors:
+            by_rows = np.where(active | rows.equal, -here.values, 0.0)
             d, dv, _ = equations.solve(-here.unbalanced(multipliers), by_rows, accuracy)
-            multipliers, is_close = multipliers + dv, False
+            multipliers = multipliers + dv
         else:
             hessian = rows.curvature(here.point, multipliers)
             quadratic = Quadratic(here, hessian, sticks, here.values, LEAST_SHIFT)
-            d, multipliers, active, _, settled = active_step(
-                equations, quadratic, multipliers, active, None, accuracy
-            )
-            if not settled:
+            step = active_step(equations, quadratic, multipliers, active, None, accuracy)
+            if not step.settled:
                 return None
-            is_close = abs(d / sticks.sizes.unknowns).max() < _CLOSE
-        if budget.spent:
-            return None
+            d, multipliers, active = step.d, step.multipliers, step.active
         point = program.at(rows.onto_bounds(here.point.w + d, active))
         following = point and rows.expand(point)
-        if following is None:
+        if following is None or budget.spent:
             return None
         here = following
         budget.count(here.point.objective)
-        if sticks.are_outgrown(here):
-            sticks = Gauge(rows, here).yardsticks(multipliers)
+        if is_slow or sticks.are_outgrown(here):
+            older, sticks = sticks, Gauge(rows, here).yardsticks(multipliers)
+            last_error *= max(1.0, float((older.pulls / sticks.pulls).max()))
         misses = np.where(active, here.values, rows.excess(here.values))
         now = errors(here, sticks, multipliers, misses)
-        if now.slopes <= tolerance and now.rows <= HOLDS:
-            return here.point
-        if max(now) > _CONTRACTION * last_error:
-            is_rounding = now.slopes <= 30 * tolerance and now.rows <= 100 * HOLDS
-            return here.point if is_rounding else None
-        last_error = max(now)
+        is_stuck = max(now) > _CONTRACTION * last_error and not reuses_factors
+        rounding = 30 if is_stuck else 1
+        if now.slopes <= rounding * tolerance and now.rows <= rounding * HOLDS:
+            return settled(equations, here.point, active)
+        if is_stuck:
+            return None
+        is_close = abs(d / sticks.sizes.unknowns).max() < _CLOSE and not reuses_factors
+        is_slow, last_error = max(now) > 0.1 * last_error, max(now)
     return None

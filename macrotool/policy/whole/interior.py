@@ -24,7 +24,7 @@ from macrotool.policy.newton.equations import NewtonEquations, Step
 from macrotool.policy.newton.rows import Expansion, Rows
 from macrotool.policy.newton.yardsticks import Gauge, Yardsticks
 from macrotool.policy.program import Point, Program
-from macrotool.policy.whole.finish import HOLDS, LEAST_SHIFT, errors, finish
+from macrotool.policy.whole.finish import HOLDS, LEAST_SHIFT, errors, finish, settled
 
 _FIRST_SHARE = 0.1
 # From here down, the rows that bind are usually plain to see.
@@ -145,6 +145,7 @@ class _Interior:
         self.give = np.where(self.is_bound | (room > 1e-9 * typical), 0.0, _INSIDE * typical)
         """A constraint is eased by this times the share, as it may leave no room inside."""
         self.shift, self.poor_steps = LEAST_SHIFT, 0
+        self.has_moved = False
         self.longest = 1.0
         """The share of the last step that the limits allowed."""
         self._set_share(_FIRST_SHARE)
@@ -226,7 +227,11 @@ class _Interior:
         """Finish, give up, or go on with a smaller mu."""
         point, is_stuck = self.here.point, self.poor_steps >= _MOST_POOR_STEPS
         if not len(self.unequal):
-            return Search(point, "stalled" if is_stuck else "converged")
+            if is_stuck:
+                return Search(point, "stalled")
+            if self.has_moved:
+                point = settled(self.equations, point, self.rows.unequal)
+            return Search(point, "converged")
         if (self.share <= _FINISHING_SHARE or is_stuck or self._is_plain()) and (
             found := self._finish()
         ):
@@ -298,12 +303,12 @@ class _Interior:
         moved = float(abs((trial.point.w - here.point.w) / self.sticks.sizes.unknowns).max())
         is_poor = length < 1e-3 or (before - trial.merit <= self._noise() and moved < 1e-9)
         self.poor_steps = self.poor_steps + 1 if is_poor else 0
-        self.here, self.slacks = following, trial.slacks
+        self.here, self.slacks, self.has_moved = following, trial.slacks, True
         self.multipliers += length * step.dv
         central = self.mu / self.slacks
         v = v + self._longest(v, step.dv[at]) * step.dv[at]
         self.multipliers[at] = np.clip(v, 1e-10 * central, 1e10 * central)
-        if self.sticks.are_outgrown(self.here):
+        if self.sticks.are_outgrown(self.here) or self.sticks.is_bent:
             self.sticks = Gauge(self.rows, self.here).yardsticks(self.multipliers)
 
     def _newton_move(self, products: Floats) -> tuple[_Move, Step]:
