@@ -149,7 +149,9 @@ def simulation_warnings(problem: Problem, verdict: Verdict) -> list[str]:
     assert typical is not None
     states = problem.response.states
     again = problem.simulate_afresh(point)
-    drifts = again is None or bool((abs(again - point.w) > _DRIFT * typical)[:states].any())
+    # A variable that is always zero has no size of its own.
+    allowed = _DRIFT * (typical + 0.01 * min(1.0, typical.max()))
+    drifts = again is None or bool((abs(again - point.w) > allowed)[:states].any())
     if drifts and again is not None and growth <= 0.1 * STABLE:
         raise SolveError(
             "a fresh simulation of the policy found gives another result:"

@@ -27,6 +27,8 @@ from macrotool.policy.verdict import Verdict, judge
 
 # So that a search of `auto` that gets nowhere leaves iterations for the next.
 _LONGEST_SEARCH = 400
+# For a feasible point, or for the nearest optimum.
+_SIDE_SEARCH = 100
 _MOST_RETRIES = 3
 _MOST_SINGLE_CROSSINGS = 30
 # Other starts lie this many scales from the first.
@@ -210,7 +212,7 @@ class _Optimiser:
         ):
             point = self.best.point
         relaxed = self.program.least_violation()
-        with self.budget.at_most(_LONGEST_SEARCH // 4):
+        with self.budget.at_most(_SIDE_SEARCH):
             search = self._newton(method, relaxed, point)
         found = self.program.measure(search.point.w, search.point.outputs)
         return self._consider(Search(found or point, "stalled"), method)
@@ -233,7 +235,8 @@ class _Optimiser:
             return verdict
 
         def search(program: Program, start: Point) -> Search:
-            return self._newton(self.method, program, start, warm=True)
+            with self.budget.at_most(_SIDE_SEARCH):
+                return self._newton(self.method, program, start, warm=True)
 
         judged = map(self._judge, nearest_optima(verdict, search))
         return next((other for other in judged if other.is_optimal), None)

@@ -204,22 +204,36 @@ class _Smooth:
             return verdict._replace(flaw="slope")
         if not self._is_small(newton.d):
             return verdict._replace(flaw="step")
-        is_suspect = self.sticks.is_bent and (descent.multipliers[rows.constraints] > 0).any()
-        if is_suspect and (better := self._past_the_constraints()):
-            return verdict._replace(flaw="saddle", better=better)
         held = binding & rows.unequal
-        is_factorised = bool((newton.active == held).all()) and not is_suspect
+        is_factorised = bool((newton.active == held).all())
+        if self.sticks.is_bent:
+            better = self._past_an_inflection(newton, hessian)
+            if not better and (descent.multipliers[rows.constraints] > 0).any():
+                better, is_factorised = self._past_the_constraints(), False
+            if better:
+                return verdict._replace(flaw="saddle", better=better)
         return self._second_order(verdict, hessian, held, newton.shift, is_factorised)
+
+    def _bend(self, d: Floats, hessian: Sparse) -> float:
+        """The curvature along d, as a share of what the yardsticks suggest."""
+        bend = d @ (hessian @ d) + self.here.weights @ (self.here.matrix @ d) ** 2
+        return float(bend / np.square(d / self.equations.scaled.units).sum())
+
+    def _past_an_inflection(self, newton: ActiveStep, hessian: Sparse) -> Point | None:
+        """Newton's method creeps up to the flat spot of u^3, and its step still points down."""
+        is_flattening = self._bend(newton.d, hessian) < 1
+        return self._probe(newton.d, newton.multipliers, newton.active) if is_flattening else None
 
     def _past_the_constraints(self) -> Point | None:
         """A constraint whose slope vanishes, as y^2 >= 0, takes a huge multiplier but stops nothing."""
         rows = self.rows
-        self.sticks = self.gauge.yardsticks(np.zeros(rows.count))
+        inflated, self.sticks = self.sticks, self.gauge.yardsticks(np.zeros(rows.count))
         kept = self.near.copy()
         kept[rows.constraints] = False
         step = self._steepest_descent(np.zeros(rows.count), kept)
-        length = abs(step.d / self.sticks.sizes.typical)[rows.states :].max()
-        return self._probe(step.d / length, step.multipliers, step.active) if length > 0 else None
+        better = self._probe(step.d, step.multipliers, step.active)
+        self.sticks = inflated
+        return better
 
     def _is_small(self, d: Floats) -> bool:
         here, sticks, tolerance = self.here, self.sticks, self.tolerance
@@ -233,7 +247,7 @@ class _Smooth:
 
     def _least_curved(self, hessian: Sparse, shift: float) -> tuple[Floats, float]:
         """A direction along the rows that are held, by inverse iteration, and its curvature."""
-        here, metric = self.here, self.equations.scaled.units**-2
+        metric = self.equations.scaled.units**-2
         d = golden_signs(self.rows.unknowns) / np.sqrt(metric)
         for count in range(12):
             pushed = self.equations.solve(metric * d / np.sqrt(metric @ d**2), 0.0, 1e-3).d
@@ -242,7 +256,7 @@ class _Smooth:
             if length * shift < 1e-2 / np.sqrt(len(d)) and shift == _FLAT:
                 return d, np.inf
             d = pushed / length
-            bend = float(d @ (hessian @ d) + here.weights @ (here.matrix @ d) ** 2)
+            bend = self._bend(d, hessian)
             if count and (bend < 0 or shift == _FLAT):
                 break
         return d, bend
@@ -272,8 +286,10 @@ class _Smooth:
     def _probe(self, d: Floats, multipliers: Floats, held: Flags) -> Point | None:
         """A feasible point along d or against it that is plainly better."""
         rows, here, sticks = self.rows, self.here, self.sticks
-        if self.whole.targets_met(here.point, 1e-4 * np.sqrt(self.tolerance)):
+        reach = abs(d / sticks.sizes.typical)[rows.states :].max()
+        if not reach > 0 or self.whole.targets_met(here.point, 1e-4 * np.sqrt(self.tolerance)):
             return None
+        d = d / reach
         margin = 1e-11 * (abs(d) / sticks.sizes.typical) @ sticks.worth
         margin += 2 * abs(multipliers) @ rows.excess(here.values) + 1e-14 * abs(
             here.point.objective
@@ -303,4 +319,10 @@ class _Smooth:
         point = point and self.whole.at(point.w)
         if point is None or not self.whole.system.misses().max() <= _EQUATIONS_HOLD:
             return None
-        return point if point.violation <= self.here.point.violation + 1e-13 else None
+        own = slice(len(point.violations))
+        rounding = 1e-13 * (held | rows.equal)[rows.constraints]
+        return (
+            point
+            if (point.violations <= (self.here.point.violations + rounding)[own]).all()
+            else None
+        )

@@ -136,6 +136,7 @@ class Gauge:
         # A later period is not worth more just because an earlier one looks ahead to it.
         later = np.minimum(self.discounts[effects.columns] / self.discounts[effects.rows], 1.0)
         self._passes_on = effects.with_values(elasticities * later).transposed
+        self._own = self._worth_to_the_objective()
 
     def _passed_on(self, worth: Floats) -> Floats:
         worth = worth.copy()
@@ -159,20 +160,24 @@ class Gauge:
         shared = CHANGE * shares.transposed.largest_products(shares.largest_products(worth))
         return np.maximum(worth, shared) if (shared > worth).any() else None
 
-    def yardsticks(self, multipliers: Floats) -> Yardsticks:
-        rows, here, sizes = self.rows, self.here, self.sizes.unknowns
-        program, states, matrix = rows.program, rows.states, here.matrix.absolute
-        by_outputs = abs(rows.output_weights(here.point, multipliers))
-        by_rows = CHANGE * here.weights * self.sizes.typical_rows
-        by_rows[rows.bounds] = abs(multipliers[rows.bounds])
-        pulls = here.slopes.outputs.absolute.transposed @ by_outputs
+    def _pulls(self, by_outputs: Floats, by_equations: Floats | None = None) -> tuple[Floats, Floats]:
+        """Of outputs and equations with these weights, and the part that is from curvature."""
+        slopes = self.here.slopes
+        terms = slopes.outputs.absolute.transposed @ by_outputs
         bends = self._changes[1].transposed @ by_outputs
-        pulls += bends
-        pulls += matrix.transposed @ by_rows
-        origin = program.response.origin
-        pulls[states:] += program.ridge_slopes(
-            origin + abs(here.point.u - origin) + CHANGE * sizes[states:]
-        )
+        if by_equations is not None:
+            terms += slopes.equations.absolute.transposed @ by_equations
+            bends += self._changes[0].transposed @ by_equations
+        return terms + bends, bends
+
+    def _worth_to_the_objective(self) -> tuple[Floats, Floats]:
+        """With no multipliers. Also the part of the pulls that is from curvature."""
+        here, program, states = self.here, self.rows.program, self.rows.states
+        sizes, origin = self.sizes.unknowns, program.response.origin
+        pulls, bends = self._pulls(abs(program.output_weights(here.point)))
+        pulls += here.matrix.absolute.transposed @ (CHANGE * here.weights * self.sizes.typical_rows)
+        moves = abs(here.point.u - origin) + CHANGE * sizes[states:]
+        pulls[states:] += program.ridge_slopes(origin + moves)
         worth = self._passed_on(pulls * sizes)
         if (shared := self._shared_by_constraints(worth)) is not None:
             worth = self._passed_on(shared)
@@ -180,15 +185,19 @@ class Gauge:
         idle = worth < _LEAST_WORTH
         least = 1.0 if idle.all() else (worth / self.discounts)[~idle].min()
         worth[idle] = np.maximum(least * self.discounts[idle], _LEAST_WORTH)
-        by_equations = abs(multipliers[:states])
-        if by_equations.any():
-            equation_bends = self._changes[0].transposed @ by_equations
-            terms = here.slopes.equations.absolute.transposed @ by_equations
-            worth = self._passed_on(worth + (terms + equation_bends) * sizes)
-            bends += equation_bends
+        return worth, bends
+
+    def yardsticks(self, multipliers: Floats) -> Yardsticks:
+        rows, sizes, matrix = self.rows, self.sizes.unknowns, self.here.matrix.absolute
+        worth, bends = self._own
+        if multipliers.any():
+            by_outputs = np.zeros(len(rows.program.weights))
+            by_outputs[rows.program.constraints.rows] = abs(multipliers[rows.constraints])
+            pulls, more = self._pulls(by_outputs, abs(multipliers[: rows.states]))
+            np.add.at(pulls, rows.states + rows.bounded, abs(multipliers[rows.bounds]))
+            worth, bends = self._passed_on(worth + pulls * sizes), bends + more
         pulls = np.maximum(worth / sizes, 1e-300)
         with np.errstate(over="ignore"):
             prices = 1 / np.clip(matrix.largest_products(1 / pulls), 1e-300, 1e300)
-        return Yardsticks(
-            self.sizes, pulls, prices, here.point.w, bool((bends > 0.9 * pulls).any())
-        )
+        is_bent = bool((bends > 0.9 * pulls).any())
+        return Yardsticks(self.sizes, pulls, prices, self.here.point.w, is_bent)

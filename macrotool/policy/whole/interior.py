@@ -35,6 +35,7 @@ _INSIDE = 0.01
 _BLOCKED = 0.01
 _ACCURACY = 1e-3
 _HALVINGS = 40
+_HOPELESS_SHIFT = 1e4
 _MOST_POOR_STEPS = 8
 
 
@@ -144,7 +145,7 @@ class _Interior:
         """The barrier is tilted to be least at these slacks, or it would push without end."""
         self.give = np.where(self.is_bound | (room > 1e-9 * typical), 0.0, _INSIDE * typical)
         """A constraint is eased by this times the share, as it may leave no room inside."""
-        self.shift, self.poor_steps = LEAST_SHIFT, 0
+        self.shift, self.poor_steps = LEAST_SHIFT, 0.0
         self.has_moved = False
         self.longest = 1.0
         """The share of the last step that the limits allowed."""
@@ -301,8 +302,12 @@ class _Interior:
             self.poor_steps += 2
             return
         moved = float(abs((trial.point.w - here.point.w) / self.sticks.sizes.unknowns).max())
-        is_poor = length < 1e-3 or (before - trial.merit <= self._noise() and moved < 1e-9)
-        self.poor_steps = self.poor_steps + 1 if is_poor else 0
+        is_idle = before - trial.merit <= self._noise() and moved < 1e-9
+        # Steps that keep being cut short are the sign of a kink, which needs other means.
+        may_kink = self.program.piece is None and len(self.program.system.jumps) > 0
+        is_short = length < (0.3 * longest if may_kink else 0.0) or length < 1e-3
+        is_poor = is_idle or is_short or self.shift > _HOPELESS_SHIFT
+        self.poor_steps = self.poor_steps + 1 if is_poor else max(0, self.poor_steps - 0.5)
         self.here, self.slacks, self.has_moved = following, trial.slacks, True
         self.multipliers += length * step.dv
         central = self.mu / self.slacks
