@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from macrotool.arrays import Floats
+from macrotool.arrays import Flags, Floats
 from macrotool.compiler.native import imported
 from macrotool.errors import SolveError
 from macrotool.policy.newton.equations import Scaled
@@ -27,11 +27,10 @@ _ADDED = 1e-7
 class _Layout:
     """What depends on the pattern alone: the upper triangle by columns, and the order of pivots."""
 
-    def __init__(self, equations: Scaled, states: int) -> None:
+    def __init__(self, equations: Scaled, is_folded: Flags) -> None:
         hessian, matrix = equations.hessian, equations.matrix
         self._pattern = hessian.rows, hessian.columns, matrix.rows, matrix.columns
-        self.is_folded = np.bincount(matrix.rows, minlength=matrix.shape[0]) <= 1
-        self.is_folded[:states] = False
+        self.is_folded = is_folded
         self.kept = np.flatnonzero(~self.is_folded)
         self.folded_entries = np.flatnonzero(self.is_folded[matrix.rows])
         self.kept_entries = np.flatnonzero(~self.is_folded[matrix.rows])
@@ -66,13 +65,13 @@ _last_layouts: WeakKeyDictionary[System, _Layout] = WeakKeyDictionary()
 
 class SymmetricFactors:
     def __init__(self, rows: Rows) -> None:
-        self._system, self._states, self._unknowns = rows.program.system, rows.states, rows.unknowns
+        self._rows, self._system, self._unknowns = rows, rows.program.system, rows.unknowns
 
     @cached_property
     def _layout(self) -> _Layout:
         last = _last_layouts.get(self._system)
         if last is None or not last.fits(self._equations):
-            last = _last_layouts[self._system] = _Layout(self._equations, self._states)
+            last = _last_layouts[self._system] = _Layout(self._equations, self._rows.is_single)
         return last
 
     def factorize(self, equations: Scaled) -> None:

@@ -58,6 +58,9 @@ class Rows:
             [program.lower[self._with_lower], program.upper[self._with_upper]]
         )
         self._lay_out()
+        self.is_single: Flags = np.bincount(self.pattern.rows, minlength=self.count) <= 1
+        """Whether each row reads one unknown at most, as a bound does. No equation counts."""
+        self.is_single[: self.states] = False
 
     def _lay_out(self) -> None:
         program = self.program

@@ -29,7 +29,7 @@ from macrotool.policy.whole.finish import HOLDS, LEAST_SHIFT, errors, finish, se
 _FIRST_SHARE = 0.1
 # From here down, the rows that bind are usually plain to see.
 _FINISHING_SHARE = 2e-4
-_LAST_SHARE = 1e-30
+_LAST_SHARE = 1e-14
 # How far inside its limit a row starts, as a share of its typical size.
 _INSIDE = 0.01
 _BLOCKED = 0.01
@@ -188,7 +188,7 @@ class _Interior:
         if not len(self.unequal):
             return now.slopes <= self.tolerance and now.rows <= HOLDS
         products = self.slacks * self.multipliers[self.unequal] / self.mu
-        return max(now) <= np.clip(10 * self.share, 1e-11, 0.1) and products.max() < 30
+        return max(now) <= np.clip(10 * self.share, self.tolerance, 0.1) and products.max() < 30
 
     def run(self) -> Search:
         program = self.program
@@ -302,6 +302,7 @@ class _Interior:
             self.poor_steps += 2
             return
         moved = float(abs((trial.point.w - here.point.w) / self.sticks.sizes.unknowns).max())
+        moved = max(moved, 1e-6 * abs(trial.slacks / self.slacks - 1).max(initial=0.0))
         is_idle = before - trial.merit <= self._noise() and moved < 1e-9
         # Steps that keep being cut short are the sign of a kink, which needs other means.
         may_kink = self.program.piece is None and len(self.program.system.jumps) > 0
