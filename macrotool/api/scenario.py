@@ -98,8 +98,10 @@ class Scenario:
             if (name := f"add({endogenous})") not in self.compiled.positions
         }
         self._whole_addfactors: list[Table] = []
+        self._parameter_columns: dict[str, list[str]] = {}
         self.table = self._read_data(as_list(data))
         self.parameters = self.reader.parameters(options.get("params"), self.model.parameters)
+        self._note_unread_parameters()
         if self.parameters and self.compiled.model.data is not None:
             self.notes(
                 "the initial and terminal values are still those of the file's own parameters"
@@ -118,10 +120,27 @@ class Scenario:
         tables = [] if own is None else [own]
         for source in sources:
             reading = self.reader.table(source, "data", [*self.compiled.names, *self._add_columns])
+            reading = self._without_parameters(reading)
             if tables or any(name.startswith("add(") for name in reading.unused):
                 self._check_used(reading, "a variable of the model")
             tables.append(self._set_aside_add_columns(reading.table))
         return overlay(tables)
+
+    def _without_parameters(self, reading: Reading) -> Reading:
+        """Columns of parameters, as in the result of `optimize`, are read only by --params."""
+        known = set(self.model.parameters) if reading.unused else set()
+        if columns := [name for name in reading.unused if name in known]:
+            self._parameter_columns[reading.table.file] = columns
+        return reading._replace(unused=[name for name in reading.unused if name not in known])
+
+    def _note_unread_parameters(self) -> None:
+        for file, columns in self._parameter_columns.items():
+            names = self.model.parameters
+            given = {names[position] for position in self.parameters}
+            if unread := [name for name in columns if name not in given]:
+                self.notes(
+                    f"{file}: ignoring {listing(unread, 6)}; to set parameters, use --params {file}"
+                )
 
     def _set_aside_add_columns(self, table: Table) -> Table:
         """The table without its columns `add(VAR)`, which are kept for `baseline`."""

@@ -10,11 +10,11 @@ from macrotool import limits
 from macrotool.api import provenance
 from macrotool.api.locate import describe, find_companion
 from macrotool.api.results import Immutable, Paths
-from macrotool.data.grid import Cell, Grid, Notify, ReadOptions, read_grid
+from macrotool.data.grid import Cell, Grid, Notify, ReadOptions, cell_text, read_grid
 from macrotool.data.reader import Reading, read_table
 from macrotool.data.table import Table, check_frequency
 from macrotool.data.writer import table_rows
-from macrotool.errors import InputError
+from macrotool.errors import InputError, Place
 from macrotool.files import display_name, read_bytes
 from macrotool.report.html.record import Source
 
@@ -110,8 +110,28 @@ class Reader:
             grid = Grid("params", rows, list(range(len(rows))))
         else:
             grid = self.grid(source, "params", [*HEADERS, *names])
-        values = read_parameters(grid, known, self.options, self.notify)
+        header = [cell_text(cell) for cells in grid.rows[:1] for cell in cells]
+        if header[:1] == ["period"] and not known.positions.keys().isdisjoint(header[1:]):
+            values = self._constant_columns(grid, names)
+        else:
+            values = read_parameters(grid, known, self.options, self.notify)
         return {known.positions[name]: value for name, value in values.items()}
+
+    def _constant_columns(self, grid: Grid, names: Sequence[str]) -> dict[str, float]:
+        """From a table by period, as `optimize` writes the parameters that it has chosen."""
+        table = read_table(grid, names, self.options, self.notify, allow_gaps=True).table
+        if not table.names:
+            raise InputError("found no parameter values: no column is one", Place(grid.file))
+        values = {}
+        for name, column in zip(table.names, table.values.T.tolist(), strict=True):
+            distinct = {value for value in column if not math.isnan(value)}
+            if len(distinct) != 1:
+                problem = (
+                    "differs by period; change it with --shock" if distinct else "has no value"
+                )
+                raise InputError(f"the parameter {name} {problem}", Place(grid.file))
+            values[name] = distinct.pop()
+        return values
 
 
 def _cell(value: Any) -> Cell:

@@ -19,7 +19,8 @@ from macrotool.report.tables import cells_table
 @options.scenario
 @options.solver(
     METHODS,
-    "The first-order residual that counts as optimal. Default: 1e-7, or 1e-5 for the descent and penalty methods.",
+    "The first-order residual that counts as optimal. "
+    "Default: 1e-7, or 1e-5 for the descent and penalty methods.",
 )
 @click.option(
     "--gradient",

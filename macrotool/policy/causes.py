@@ -23,7 +23,7 @@ _FRAGILE = 1e8
 
 
 def is_proven_infeasible(problem: Problem, program: Program, point: Point) -> bool:
-    """If the broken constraints are linear, a local minimum of their violation is the least of all."""
+    """If the broken constraints are linear, a local minimum of their violation is a global one."""
     point = program.remeasured(point)
     broken = program.constraints.rows[point.violations > FEASIBLE]
     if point.violation < _PLAIN_VIOLATION:
@@ -44,7 +44,8 @@ def _are_linear(problem: Problem, terms: list[int]) -> bool:
     roots = with_definitions(
         graph, [*held_residuals(graph, frame), *terms], frame, unknowns.choices
     )
-    pending, seen = roots[frame.compiled.size :], set()
+    pending = roots[frame.compiled.size :]
+    seen: set[int] = set()
     while pending:
         root = pending.pop()
         leaves = {node for node in graph.cone([root]) if unknowns.is_moving_leaf(graph, node)}

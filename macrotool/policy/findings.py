@@ -15,7 +15,7 @@ from macrotool.policy.reduced.quadratic import unit_rows
 from macrotool.policy.verdict import Verdict
 
 # Past this many multipliers between instruments and targets, their rank takes too long to find.
-_MOST_MULTIPLIERS = 1_000_000
+_MOST_MULTIPLIERS = 500_000
 # As a share of the size of an output's terms.
 _ROUNDING = 1e-13
 
@@ -69,7 +69,7 @@ def binding_limits(problem: Problem, verdict: Verdict) -> list[Binding]:
         for row, price in zip(own[prices != 0].tolist(), prices[prices != 0].tolist(), strict=True)
     ]
     signed = verdict.multipliers[rows.bounds] * rows.bound_signs
-    prices = np.bincount(rows.bounded, signed, len(program.lower))
+    prices = np.bincount(rows.bounded, signed, len(program.lower)).astype(float)
     for position in np.flatnonzero(prices).tolist():
         name, period = choice_name(problem, position)
         relation, limits = ("<=", program.upper) if prices[position] > 0 else (">=", program.lower)

@@ -28,7 +28,7 @@ class Pieces:
     def __init__(
         self, rows: Rows, here: Expansion, sizes: Sizes, find_directions: Callable[[], list[Floats]]
     ) -> None:
-        """`rows` are of a program with no piece. The directions are steps that keep the equations."""
+        """`rows` are of a program with no piece. The directions must keep the equations."""
         self.program, self.point = rows.program, here.point
         system = self.program.system
         system.put(self.point.w)
@@ -56,7 +56,9 @@ class Pieces:
         self._natural[self.touching & system.jumps & ~self.movable] = np.nan
 
     def _find_jumps(self, rows: Rows, here: Expansion, sizes: Sizes) -> None:
-        for switch in np.flatnonzero(self.touching & self.movable & self.program.system.jumps):
+        for switch in np.flatnonzero(
+            self.touching & self.movable & self.program.system.jumps
+        ).tolist():
             agreeing = [
                 side for side in (1.0, -1.0) if self._agrees(rows, here, sizes, switch, side)
             ]
@@ -101,7 +103,7 @@ class Pieces:
         )
 
     def around(self) -> Iterator[Program]:
-        """All that meet here, or if they are many, those that the directions and their opposites enter.
+        """All that meet here, or if they are many, those along and against the directions.
 
         Where the switches can be moved one at a time, one opposite pair shows every way down.
         """

@@ -1,5 +1,8 @@
 """From a user's targets and a scenario to a `Program`."""
 
+from itertools import pairwise
+from typing import TypeVar
+
 import numpy as np
 
 from macrotool import limits
@@ -19,6 +22,8 @@ from macrotool.simulation.settings import Settings
 from macrotool.simulation.simulator import Simulator
 from macrotool.simulation.whole.system import System
 from macrotool.simulation.whole.unknowns import Choices
+
+Array = TypeVar("Array", Floats, Flags)
 
 
 class Problem:
@@ -218,9 +223,10 @@ class Problem:
         self.system.put(point.w)
         return self.program._replace(sizes=self._sizes())
 
-    def split(self, by_choice: Floats) -> list[Floats]:
+    def split(self, by_choice: Array) -> list[Array]:
         """Into the values of each instrument and of each parameter."""
-        return np.split(by_choice, np.cumsum(self.lengths)[:-1])
+        ends = np.cumsum(self.lengths).tolist()
+        return [by_choice[start:end] for start, end in pairwise([0, *ends])]
 
     def end_values(self) -> Floats:
         """The last value in each target's path."""
@@ -256,7 +262,8 @@ class Problem:
         u = np.clip(response.origin, lower, upper)
         low = np.where(np.isfinite(lower), lower, u - response.scales)
         high = np.where(np.isfinite(upper), upper, u + response.scales)
-        return low + share * (high - low)
+        inside: Floats = low + share * (high - low)
+        return inside
 
     def flat_start(self) -> Point | None:
         """A guess that owes nothing to a simulation, so it has not exploded. No equation holds."""

@@ -225,7 +225,7 @@ class _Smooth:
         return self._probe(newton.d, newton.multipliers, newton.active) if is_flattening else None
 
     def _past_the_constraints(self) -> Point | None:
-        """A constraint whose slope vanishes, as y^2 >= 0, takes a huge multiplier but stops nothing."""
+        """A constraint with no slope, as y^2 >= 0, takes a huge multiplier but stops nothing."""
         rows = self.rows
         inflated, self.sticks = self.sticks, self.gauge.yardsticks(np.zeros(rows.count))
         kept = self.near.copy()
@@ -314,7 +314,7 @@ class _Smooth:
             if worst < 1e-13 or not worst < 0.9 * last:
                 break
             w, last = w + self.equations.solve(np.zeros(len(w)), -misses, 1e-4).d, worst
-        if not worst < 1e-13:
+        if point and not worst < 1e-13:
             point = program.evaluate(point.u, point)
         point = point and self.whole.at(point.w)
         if point is None or not self.whole.system.misses().max() <= _EQUATIONS_HOLD:

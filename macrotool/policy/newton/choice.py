@@ -38,7 +38,7 @@ def is_wide(program: Program) -> bool:
     frame = program.response.frame
     uses = frame.compiled.endogenous_uses
     handed_on = np.count_nonzero(np.bincount(uses.variable[uses.offset != 0]))
-    return frame.count * handed_on**3 > _MOST_FACTOR_WORK
+    return frame.count * int(handed_on) ** 3 > _MOST_FACTOR_WORK
 
 
 def error_growth(rows: Rows, here: Expansion, sizes: Sizes) -> float:

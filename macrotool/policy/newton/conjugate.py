@@ -2,7 +2,7 @@
 
 A product with Z' (W + R' K R) Z takes one tangent and one adjoint pass, so no matrix is formed.
 The limits that bind are far stiffer than the rest, and would each cost an iteration. So the
-preconditioner is a diagonal D plus N' K N, where N holds the total derivatives of the stiffest rows.
+preconditioner is a diagonal D plus N' K N, where N has the total derivatives of the stiffest rows.
 These take an adjoint pass each, and are kept for as long as they serve.
 
 No row gets more than a moderate stiffness, as in an augmented Lagrangian. The refinement around
@@ -132,7 +132,7 @@ class ConjugateGradients(Eliminated):
             size, before = residual @ scaled, size
             direction = scaled + size / before * direction
             if not count:  # The first step does what the stiff rows ask, which dwarfs the rest.
-                enough = accuracy**2 * max(min(size, before), 1e-14 * before)
+                enough = accuracy**2 * float(max(min(size, before), 1e-14 * before))
         raise SolveError("conjugate gradients do not converge")
 
     def is_convex(self) -> bool:

@@ -92,7 +92,9 @@ class NewtonEquations:
         """`stiffness` is by row. The equations and the squared terms get theirs here."""
         metric = np.maximum(sticks.pulls / sticks.sizes.unknowns, abs(hessian.diagonal()))
         if (barriers := np.where(self.rows.is_single & (stiffness < np.inf), stiffness, 0.0)).any():
-            metric = np.maximum(metric, here.matrix.with_values(here.matrix.values**2).transposed @ barriers)
+            metric = np.maximum(
+                metric, here.matrix.with_values(here.matrix.values**2).transposed @ barriers
+            )
         units = 1 / np.sqrt(np.maximum(metric, 1e-300))
         stiffness = np.where(self.rows.equal, np.inf, stiffness + here.weights)
         largest = here.matrix.absolute.largest_products(units)

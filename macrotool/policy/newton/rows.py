@@ -149,7 +149,8 @@ class Rows:
 
     def bound_changes(self, d: Floats) -> Floats:
         """C d, for the bounds alone."""
-        return self.bound_signs * d[self.states + self.bounded]
+        changes: Floats = self.bound_signs * d[self.states + self.bounded]
+        return changes
 
     def within_bounds(self, w: Floats) -> Floats:
         """Clips `w` in place, and gives it."""

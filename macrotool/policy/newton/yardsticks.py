@@ -160,7 +160,9 @@ class Gauge:
         shared = CHANGE * shares.transposed.largest_products(shares.largest_products(worth))
         return np.maximum(worth, shared) if (shared > worth).any() else None
 
-    def _pulls(self, by_outputs: Floats, by_equations: Floats | None = None) -> tuple[Floats, Floats]:
+    def _pulls(
+        self, by_outputs: Floats, by_equations: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         """Of outputs and equations with these weights, and the part that is from curvature."""
         slopes = self.here.slopes
         terms = slopes.outputs.absolute.transposed @ by_outputs

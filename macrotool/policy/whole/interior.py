@@ -5,38 +5,35 @@ Newton's method is applied to
 
     g + C' v = 0,    c + s = 0,    s v = mu,
 
-and mu shrinks whenever these roughly hold. A step is accepted if it lowers the merit: that
-objective, plus each row's miss times more than its multiplier. No equation need hold before the
-end, so an unstable model does no harm. Once mu is small, `finish` lands on the limits that bind.
-
-Each row has its own mu: a common share of the objective, discounted like the row's period.
+and mu shrinks whenever these roughly hold. No equation need hold before the end, so an unstable
+model does no harm. Once it is plain which limits bind, `finish` lands on them.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from macrotool.arrays import Floats
+from macrotool.arrays import Flags, Floats
 from macrotool.errors import SolveError
 from macrotool.policy.budget import Budget, Search, has_run_away
 from macrotool.policy.newton.choice import Solvers
-from macrotool.policy.newton.equations import NewtonEquations, Step
+from macrotool.policy.newton.equations import NewtonEquations
 from macrotool.policy.newton.rows import Expansion, Rows
 from macrotool.policy.newton.yardsticks import Gauge, Yardsticks
 from macrotool.policy.program import Point, Program
+from macrotool.policy.whole.barrier import FIRST_SHARE, INSIDE, Barrier, Move
 from macrotool.policy.whole.finish import HOLDS, LEAST_SHIFT, errors, finish, settled
+from macrotool.policy.whole.merit import Accepted, Merit
 
-_FIRST_SHARE = 0.1
-# From here down, the rows that bind are usually plain to see.
+# From here down, the rows that bind can usually be told from the rest.
 _FINISHING_SHARE = 2e-4
 _LAST_SHARE = 1e-14
-# How far inside its limit a row starts, as a share of its typical size.
-_INSIDE = 0.01
-_BLOCKED = 0.01
+# Of each linear solve. Far from the optimum, more digits would not speed the search.
 _ACCURACY = 1e-3
-_HALVINGS = 40
+# A step of which the limits allow less than this share has jammed.
+_BLOCKED = 0.01
 _HOPELESS_SHIFT = 1e4
 _MOST_POOR_STEPS = 8
+# In iterations with one mu.
+_LONG_STAGE = 15
 
 
 def minimise(
@@ -96,7 +93,7 @@ def _inside(rows: Rows, point: Point) -> Expansion | None:
     program = rows.program
     room = program.upper - program.lower
     u = np.clip(point.u, program.lower, program.upper)
-    for share in (_INSIDE, 1e-3 * _INSIDE):
+    for share in (INSIDE, 1e-3 * INSIDE):
         margin = share * np.minimum(abs(u) + program.response.scales, room)
         inner = np.clip(u, program.lower + margin, program.upper - margin)
         moved = program.at(np.concatenate([point.w[: rows.states], inner]))
@@ -108,297 +105,185 @@ def _inside(rows: Rows, point: Point) -> Expansion | None:
     return None
 
 
-class _Move(NamedTuple):
-    """A change in the unknowns and in the slacks."""
-
-    d: Floats
-    ds: Floats
-
-
-class _Trial(NamedTuple):
-    point: Point
-    values: Floats
-    slacks: Floats
-    merit: float
-
-
 class _Interior:
-    """Slacks, mu and anchors are by inequality. Multipliers and penalties are by row."""
-
     def __init__(
         self, equations: NewtonEquations, here: Expansion, budget: Budget, tolerance: float
     ) -> None:
         self.equations, self.here, self.budget, self.tolerance = equations, here, budget, tolerance
-        self.rows = rows = equations.rows
-        self.program = rows.program
-        self.unequal = np.flatnonzero(rows.unequal)
-        self.is_bound = self.unequal >= rows.bounds.start
-        self.multipliers, self.penalties = np.zeros((2, rows.count))
-        gauge = Gauge(rows, here)
+        self.rows, self.program = equations.rows, equations.rows.program
+        gauge = Gauge(self.rows, here)
+        self.multipliers = np.zeros(self.rows.count)
         self.sticks = gauge.yardsticks(self.multipliers)
-        reads = rows.pattern.with_values(np.ones(len(rows.pattern.rows)))
-        discounts = np.maximum(reads.largest_products(gauge.discounts), gauge.discounts.min())
-        self.stakes = discounts[self.unequal] / max(discounts[self.unequal].sum(), 1e-300)
-        room, typical = -here.values[self.unequal], self.sticks.sizes.typical_rows[self.unequal]
-        self.slacks = np.where(self.is_bound, room, np.maximum(abs(room), _INSIDE * typical))
-        self.anchors = self.slacks + typical
-        """The barrier is tilted to be least at these slacks, or it would push without end."""
-        self.give = np.where(self.is_bound | (room > 1e-9 * typical), 0.0, _INSIDE * typical)
-        """A constraint is eased by this times the share, as it may leave no room inside."""
-        self.shift, self.poor_steps = LEAST_SHIFT, 0.0
-        self.has_moved = False
+        self.barrier = barrier = Barrier(gauge)
+        self.merit = Merit(barrier)
+        barrier.set_mu(FIRST_SHARE, self._scale())
+        self.multipliers[barrier.at] = barrier.central
+        self.stiffness_before = barrier.stiffness(self.multipliers)
+        """At the end of the last stage."""
         self.longest = 1.0
         """The share of the last step that the limits allowed."""
-        self._set_share(_FIRST_SHARE)
-        self.multipliers[self.unequal] = self.mu / self.slacks
-        self.stiffness_before = self._stiffness()
-        """At the end of the last stage."""
-
-    def _scale(self) -> float:
-        """Roughly how much the objective could still change."""
-        program, here, sticks = self.program, self.here, self.sticks
-        by_linear = here.slopes.outputs.absolute.transposed @ abs(program.linear)
-        by_linear[self.rows.states :] += abs(program.ridge_slopes(here.point.u))
-        squares = program.weights @ here.point.misses**2
-        broken = np.maximum(abs(self.multipliers), sticks.prices) @ self.rows.excess(here.values)
-        floor = 1e-8 * sticks.worth.sum()
-        return float(squares + by_linear @ sticks.sizes.unknowns + broken + floor)
-
-    def _set_share(self, share: float) -> None:
-        self.share, self.scale = share, self._scale()
-        self.mu = np.maximum(share * self.scale * self.stakes, 1e-300)
-        self.anchors = np.maximum(self.anchors, self.slacks)
-
-    def _misses(self, values: Floats, slacks: Floats) -> Floats:
-        misses = values.copy()
-        misses[self.unequal] += slacks - self.share * self.give
-        return misses
-
-    def _forces(self) -> Floats:
-        """The multipliers, less the tilt of the barrier."""
-        forces = self.multipliers.copy()
-        forces[self.unequal] -= self.mu / self.anchors
-        return forces
-
-    def _is_centred(self) -> bool:
-        """Whether the problem with this mu is solved well enough."""
-        now = errors(
-            self.here, self.sticks, self._forces(), self._misses(self.here.values, self.slacks)
-        )
-        if not len(self.unequal):
-            return now.slopes <= self.tolerance and now.rows <= HOLDS
-        products = self.slacks * self.multipliers[self.unequal] / self.mu
-        return max(now) <= np.clip(10 * self.share, self.tolerance, 0.1) and products.max() < 30
+        self.shift, self.poor_steps, self.stage_steps = LEAST_SHIFT, 0.0, 0
 
     def run(self) -> Search:
-        program = self.program
-        if not program.only_squares:
+        barrier = self.barrier
+        if not self.program.only_squares:
             self._fit_multipliers()
         while not self.budget.spent:
-            if has_run_away(program, self.here.point):
+            if has_run_away(self.program, self.here.point):
                 return Search(self.here.point, "unbounded")
             if self._is_centred() or self.poor_steps >= _MOST_POOR_STEPS:
                 if ending := self._next_stage():
                     return ending
             elif self.longest < _BLOCKED and not self._rows_hold():
                 self._strengthen_barrier()
-            elif self.longest > 0.5 and self._scale() < 1e-2 * self.scale:
-                self._set_share(self.share)
+            elif self.longest > 0.5 and (scale := self._scale()) < 0.01 * barrier.scale:
+                barrier.set_mu(barrier.share, scale)
             self._iterate()
             self.budget.count(self.here.point.objective)
         return Search(self.here.point, "limit")
+
+    def _scale(self) -> float:
+        """Roughly how much the objective could still change."""
+        program, here, sticks = self.program, self.here, self.sticks
+        scale = program.weights @ here.point.misses**2 + 1e-8 * sticks.worth.sum()
+        scale += np.maximum(abs(self.multipliers), sticks.prices) @ self.rows.excess(here.values)
+        if not program.only_squares:
+            slopes = here.slopes.outputs.absolute.transposed @ abs(program.linear)
+            slopes[self.rows.states :] += abs(program.ridge_slopes(here.point.u))
+            scale += slopes @ sticks.sizes.unknowns
+        return float(scale)
+
+    def _fit_multipliers(self) -> None:
+        """Without them, the curvature that an objective has through the equations is not seen."""
+        stiffness = self.barrier.stiffness(self.multipliers)
+        fitted = _fitted_multipliers(self.equations, self.here, self.sticks, stiffness)
+        self.multipliers = np.where(self.rows.equal, fitted, self.multipliers)
+        self.sticks = Gauge(self.rows, self.here).yardsticks(self.multipliers)
+
+    def _is_centred(self) -> bool:
+        """Whether the problem with this mu is solved well enough."""
+        barrier, here = self.barrier, self.here
+        now = errors(
+            here, self.sticks, barrier.forces(self.multipliers), barrier.misses(here.values)
+        )
+        if not len(barrier.at):
+            return now.slopes <= self.tolerance and now.rows <= HOLDS
+        is_even = (self.multipliers[barrier.at] < 30 * barrier.central).all()
+        return bool(is_even and max(now) <= min(max(10 * barrier.share, self.tolerance), 0.1))
 
     def _rows_hold(self) -> bool:
         return bool((self.rows.excess(self.here.values) <= 1e-6 * self.sticks.sizes.rows).all())
 
     def _strengthen_barrier(self) -> None:
         """Steps jam against the limits if becoming feasible costs far more than was thought."""
-        factor = min(100.0, _BLOCKED / self.longest + 1)
-        self.scale, self.mu = factor * self.scale, factor * self.mu
-        at = self.unequal
-        self.multipliers[at] = np.maximum(self.multipliers[at], self.mu / self.slacks)
-
-    def _fit_multipliers(self) -> None:
-        """A linear objective has all its curvature in the equations, which it needs these to see."""
-        fitted = _fitted_multipliers(self.equations, self.here, self.sticks, self._stiffness())
-        self.multipliers = np.where(self.rows.equal, fitted, self.multipliers)
-        self.sticks = Gauge(self.rows, self.here).yardsticks(self.multipliers)
+        barrier = self.barrier
+        barrier.set_mu(barrier.share, min(100.0, 1 + _BLOCKED / self.longest) * barrier.scale)
+        self.multipliers[barrier.at] = np.maximum(self.multipliers[barrier.at], barrier.central)
 
     def _next_stage(self) -> Search | None:
         """Finish, give up, or go on with a smaller mu."""
-        point, is_stuck = self.here.point, self.poor_steps >= _MOST_POOR_STEPS
-        if not len(self.unequal):
-            if is_stuck:
-                return Search(point, "stalled")
-            if self.has_moved:
+        barrier, point, share = self.barrier, self.here.point, self.barrier.share
+        is_stuck = self.poor_steps >= _MOST_POOR_STEPS
+        if not len(barrier.at):
+            if self.stage_steps and not is_stuck:
                 point = settled(self.equations, point, self.rows.unequal)
-            return Search(point, "converged")
-        if (self.share <= _FINISHING_SHARE or is_stuck or self._is_plain()) and (
-            found := self._finish()
-        ):
+            return Search(point, "stalled" if is_stuck else "converged")
+        # As mu shrinks, a row that binds loses its slack, and any other its multiplier.
+        stiffness = barrier.stiffness(self.multipliers)
+        trends = np.log(stiffness[barrier.at] / self.stiffness_before[barrier.at])
+        is_plain = share <= _FINISHING_SHARE or (share < FIRST_SHARE and (abs(trends) > 1).all())
+        if (is_plain or is_stuck) and (found := self._finish(stiffness > self.stiffness_before)):
             return Search(found, "converged")
-        if is_stuck or self.share < _LAST_SHARE:
+        if is_stuck or share < _LAST_SHARE:
             return Search(point, "stalled")
-        self.stiffness_before = self._stiffness()
-        self._set_share(max(min(0.2 * self.share, self.share**1.5), 1e-3 * self.share))
+        self.stiffness_before, self.stage_steps = stiffness, 0
+        barrier.set_mu(max(min(0.2 * share, share**1.5), 1e-3 * share), self._scale())
         return None
 
-    def _is_plain(self) -> bool:
-        """Whether every row has shown clearly, during this stage, if it binds."""
-        changes = (self._stiffness() / self.stiffness_before)[self.unequal]
-        return self.share < _FIRST_SHARE and bool((abs(np.log(changes)) > 1).all())
-
-    def _finish(self) -> Point | None:
-        rows, sticks = self.rows, self.sticks
-        # As mu shrinks, a row that binds loses its slack, and any other its multiplier.
-        active = self._stiffness() > self.stiffness_before
+    def _finish(self, active: Flags) -> Point | None:
+        here, sticks = self.here, self.sticks
         found = finish(
-            self.equations, self.here, sticks, self.multipliers, active, self.budget, self.tolerance
+            self.equations, here, sticks, self.multipliers, active, self.budget, self.tolerance
         )
         # Whole steps may have led to another optimum, which must not be a worse one.
-        broken = 2 * abs(self.multipliers) @ rows.excess(self.here.values)
-        highest = self.here.point.objective + broken + self.mu.sum() + self._noise()
+        highest = (
+            here.point.objective + self.barrier.mu.sum() + self.merit.noise(here, sticks.sizes)
+        )
+        highest += 2 * abs(self.multipliers) @ self.rows.excess(here.values)
         return found if found and (found.objective <= highest or not self._rows_hold()) else None
 
-    def _stiffness(self) -> Floats:
-        stiffness = np.zeros(self.rows.count)
-        stiffness[self.unequal] = self.multipliers[self.unequal] / self.slacks
-        return stiffness
-
-    def _noise(self) -> float:
-        """How much the merit may change through rounding alone."""
-        sizes = self.sticks.sizes
-        terms = abs(self.here.gradient) @ sizes.unknowns + self.penalties @ sizes.rows
-        terms += 1e-15 * self.here.weights @ sizes.rows**2
-        return 4e-15 * float(terms + abs(self.here.point.objective))
-
     def _iterate(self) -> None:
-        here, at, v = self.here, self.unequal, self.multipliers[self.unequal]
-        hessian = self.rows.curvature(here.point, self._forces())
+        here, barrier, sticks = self.here, self.barrier, self.sticks
+        hessian = self.rows.curvature(here.point, barrier.forces(self.multipliers))
         self.shift = self.equations.factorize_convex(
-            here, hessian, self.sticks, self._stiffness(), self.shift
+            here, hessian, sticks, barrier.stiffness(self.multipliers), self.shift
         )
-        move, step = self._newton_move(self.mu)
-        reach = min(self._longest(self.slacks, move.ds), self._longest(v, step.dv[at]))
-        if _BLOCKED < reach < 0.9:
-            # Mehrotra's correction: s v = mu is not linear, and the step shows by how much.
-            other = self._newton_move(
-                self.mu - np.minimum(reach * move.ds * step.dv[at], 0.9 * self.mu)
-            )
-            if (
-                min(self._longest(self.slacks, other[0].ds), self._longest(v, other[1].dv[at]))
-                > reach
-            ):
-                move, step = other
-        self._raise_penalties(move, step.dv)
-        before = self._merit(here.point, here.values, self.slacks)
-        self.longest = longest = self._longest(self.slacks, move.ds)
-        length, trial, following = self._line_search(move, longest, before)
-        if length < 0.1 * longest:
+        move = self._direction()
+        self.stage_steps += 1
+        may_fall = self.stage_steps <= _LONG_STAGE
+        self.merit.set_penalties(self.multipliers + move.dv, sticks, may_fall=may_fall)
+        self.longest = barrier.longest(barrier.slacks, move.ds)
+        accepted = self.merit.search(here, sticks.sizes, move, self.longest, self._undo)
+        # The shift acts as a trust region: it shortens the steps that follow one that was cut.
+        if accepted is None or accepted.length < 0.1 * self.longest:
             self.shift = max(10 * self.shift, 1e-4)
-        elif length == longest:
+        elif accepted.length == self.longest:
             self.shift = max(self.shift / 10, LEAST_SHIFT)
-        if trial is None or following is None:
+        if accepted is None:
             self.poor_steps += 2
-            return
-        moved = float(abs((trial.point.w - here.point.w) / self.sticks.sizes.unknowns).max())
-        moved = max(moved, 1e-6 * abs(trial.slacks / self.slacks - 1).max(initial=0.0))
-        is_idle = before - trial.merit <= self._noise() and moved < 1e-9
+        else:
+            self.poor_steps = max(0.0, self.poor_steps + (1 if self._is_poor(accepted) else -0.5))
+            self._take(accepted, move)
+
+    def _direction(self) -> Move:
+        barrier, v = self.barrier, self.multipliers[self.barrier.at]
+
+        def reach(move: Move) -> float:
+            return min(
+                barrier.longest(barrier.slacks, move.ds), barrier.longest(v, move.dv[barrier.at])
+            )
+
+        move = self._newton_move(barrier.mu)
+        if not _BLOCKED < (first := reach(move)) < 0.9:
+            return move
+        # Mehrotra's correction: s v = mu is not linear, and the step shows by how much.
+        second_order = np.minimum(first * move.ds * move.dv[barrier.at], 0.9 * barrier.mu)
+        return max(move, self._newton_move(barrier.mu - second_order), key=reach)
+
+    def _newton_move(self, products: Floats) -> Move:
+        """Towards s v = products."""
+        here, barrier = self.here, self.barrier
+        centring = products / self.multipliers[barrier.at] - barrier.slacks
+        by_rows = -barrier.misses(here.values)
+        by_rows[barrier.at] -= centring
+        by_unknowns = -here.unbalanced(barrier.forces(self.multipliers))
+        step = self.equations.solve(by_unknowns, by_rows, _ACCURACY)
+        return barrier.move(step.d, step.dv, self.multipliers, centring)
+
+    def _undo(self, misses: Floats) -> Move:
+        step = self.equations.solve(np.zeros(self.rows.unknowns), -misses, _ACCURACY)
+        return self.barrier.move(step.d, step.dv, self.multipliers, 0.0)
+
+    def _is_poor(self, accepted: Accepted) -> bool:
+        if accepted.length < 1e-3 or self.shift > _HOPELESS_SHIFT:
+            return True
         # Steps that keep being cut short are the sign of a kink, which needs other means.
         may_kink = self.program.piece is None and len(self.program.system.jumps) > 0
-        is_short = length < (0.3 * longest if may_kink else 0.0) or length < 1e-3
-        is_poor = is_idle or is_short or self.shift > _HOPELESS_SHIFT
-        self.poor_steps = self.poor_steps + 1 if is_poor else max(0, self.poor_steps - 0.5)
-        self.here, self.slacks, self.has_moved = following, trial.slacks, True
-        self.multipliers += length * step.dv
-        central = self.mu / self.slacks
-        v = v + self._longest(v, step.dv[at]) * step.dv[at]
-        self.multipliers[at] = np.clip(v, 1e-10 * central, 1e10 * central)
-        if self.sticks.are_outgrown(self.here) or self.sticks.is_bent:
+        if may_kink and (
+            accepted.length < 0.3 * self.longest or self.stage_steps > 4 * _LONG_STAGE
+        ):
+            return True
+        if accepted.gains:
+            return False
+        moved = abs(accepted.here.point.w - self.here.point.w) > 1e-9 * self.sticks.sizes.unknowns
+        return not (moved.any() or (abs(accepted.slacks / self.barrier.slacks - 1) > 1e-3).any())
+
+    def _take(self, accepted: Accepted, move: Move) -> None:
+        barrier = self.barrier
+        v, dv = self.multipliers[barrier.at], move.dv[barrier.at]
+        self.here, barrier.slacks = accepted.here, accepted.slacks
+        self.multipliers += accepted.length * move.dv
+        v += barrier.longest(v, dv) * dv
+        self.multipliers[barrier.at] = np.clip(v, 1e-10 * barrier.central, 1e10 * barrier.central)
+        if self.sticks.is_bent or self.sticks.are_outgrown(self.here):
             self.sticks = Gauge(self.rows, self.here).yardsticks(self.multipliers)
-
-    def _newton_move(self, products: Floats) -> tuple[_Move, Step]:
-        """Towards s v = products."""
-        here, at = self.here, self.unequal
-        centring = products / self.multipliers[at] - self.slacks
-        by_rows = -self._misses(here.values, self.slacks)
-        by_rows[at] -= centring
-        step = self.equations.solve(-here.unbalanced(self._forces()), by_rows, _ACCURACY)
-        return self._move(step.d, step.dv, centring), step
-
-    def _move(self, d: Floats, dv: Floats, centring: Floats | float) -> _Move:
-        at = self.unequal
-        ds = centring - dv[at] * self.slacks / self.multipliers[at]
-        ds[self.is_bound] = -self.rows.bound_changes(d)[at[self.is_bound] - self.rows.bounds.start]
-        return _Move(d, ds)
-
-    def _longest(self, values: Floats, changes: Floats) -> float:
-        """The share of a step that keeps positive values clear of zero."""
-        fall = float((-changes / values).max(initial=0.0))
-        return min(1.0, max(0.99, 1 - max(self.share, 1e-6)) / fall) if fall > 0 else 1.0
-
-    def _slope(self, move: _Move) -> float:
-        """Of the objective with its barrier."""
-        by_slacks = self.mu * (1 / self.anchors - 1 / self.slacks)
-        return float(self.here.gradient @ move.d + by_slacks @ move.ds)
-
-    def _raise_penalties(self, move: _Move, dv: Floats) -> None:
-        wanted = 1.2 * abs(self.multipliers + dv) + 1e-6 * self.sticks.prices
-        wanted[self.rows.bounds.start :] *= self.rows.equal[self.rows.bounds.start :]
-        self.penalties = np.maximum(wanted, np.sqrt(self.penalties * wanted))
-        owed = self.penalties @ abs(self._misses(self.here.values, self.slacks))
-        if owed > self._noise():
-            self.penalties *= max(1.0, 1.1 * self._slope(move) / owed)
-
-    def _merit(self, point: Point, values: Floats, slacks: Floats) -> float:
-        barrier = self.mu @ (slacks / self.anchors - np.log(slacks / self.anchors))
-        merit = point.objective + barrier + self.penalties @ abs(self._misses(values, slacks))
-        return float(merit) if np.isfinite(merit) else np.inf
-
-    def _trial(self, d: Floats, ds: Floats) -> _Trial | None:
-        slacks = self.slacks + ds
-        if not (slacks > 1e-7 * self.slacks).all():
-            return None
-        point = self.program.at(self.rows.within_bounds(self.here.point.w + d))
-        if point is None:
-            return None
-        values = self.rows.values(point)
-        room = self.share * self.give - values[self.unequal]
-        # A slack takes up the room that there is, if that is more than rounding error.
-        is_plain = room > 1e-12 * self.sticks.sizes.rows[self.unequal]
-        slacks = np.where(is_plain & (self.is_bound | (room > slacks)), room, slacks)
-        return _Trial(point, values, slacks, self._merit(point, values, slacks))
-
-    def _correction(self, trial: _Trial, length: float) -> _Move:
-        """What undoes the bending of the rows on the way to `trial`."""
-        expected = (1 - length) * self._misses(self.here.values, self.slacks)
-        bent = self._misses(trial.values, trial.slacks) - expected
-        step = self.equations.solve(np.zeros(self.rows.unknowns), -bent, 1e-3)
-        return self._move(step.d, step.dv, 0.0)
-
-    def _line_search(
-        self, move: _Move, length: float, before: float
-    ) -> tuple[float, _Trial | None, Expansion | None]:
-        owed = self.penalties @ abs(self._misses(self.here.values, self.slacks))
-        slope, allowed = min(self._slope(move) - owed, 0.0), before + self._noise()
-        for _ in range(_HALVINGS):
-            enough = allowed + 1e-4 * length * slope
-            d, ds = length * move.d, length * move.ds
-            trial, previous = self._trial(d, ds), np.inf
-            # Corrections go on while each removes most of what is too much.
-            while (
-                trial and 0 < trial.merit - enough < 0.3 * previous and self._is_bent(trial, enough)
-            ):
-                previous, more = trial.merit - enough, self._correction(trial, length)
-                d, ds = d + more.d, ds + more.ds
-                trial = self._trial(d, ds)
-            if trial and trial.merit <= enough:
-                if following := self.rows.expand(trial.point, trial.values):
-                    return length, trial, following
-            length /= 2 if trial and trial.merit < np.inf else 4
-        return 0.0, None, None
-
-    def _is_bent(self, trial: _Trial, enough: float) -> bool:
-        """Whether the trial would do if only its rows held."""
-        owed = self.penalties @ abs(self._misses(trial.values, trial.slacks))
-        return bool(trial.merit - 2 * owed <= enough)
