@@ -20,6 +20,11 @@ _PLAIN_VIOLATION = 1e-7
 _DRIFT = 1e-6
 # Past this, rounding a policy to the digits of a spreadsheet moves the paths by that much.
 _FRAGILE = 1e8
+_NEEDS_FEEDBACK = (
+    "the policy needs feedback: with its path fixed the model is unstable,"
+    " so simulating it can drift from these paths"
+)
+_NOT_REPEATED = "these paths solve the model under the policy, but simulate does not find them"
 
 
 def is_proven_infeasible(problem: Problem, program: Program, point: Point) -> bool:
@@ -146,21 +151,20 @@ def _steepest(program: Program, point: Point, downhill: Floats | None) -> Culpri
 
 def simulation_warnings(problem: Problem, verdict: Verdict) -> list[str]:
     """Raises if the model is stable, and yet a simulation of the policy finds other paths."""
-    point, typical, growth = verdict.point, verdict.typical, verdict.growth
+    if verdict.growth > _FRAGILE:
+        return [_NEEDS_FEEDBACK]
+    point, typical, states = verdict.point, verdict.typical, problem.response.states
     assert typical is not None
-    states = problem.response.states
-    again = problem.simulate_afresh(point)
     # A variable that is always zero has no size of its own.
     allowed = _DRIFT * (typical + 0.01 * min(1.0, typical.max()))
-    drifts = again is None or bool((abs(again - point.w) > allowed)[:states].any())
-    if drifts and again is not None and growth <= 0.1 * STABLE:
+    again = problem.simulate_afresh(point)
+    if again is None:
+        return [_NEEDS_FEEDBACK if verdict.growth > STABLE else _NOT_REPEATED]
+    if (abs(again - point.w) <= allowed)[:states].all():
+        return []
+    if verdict.growth <= 0.1 * STABLE:
         raise SolveError(
             "a fresh simulation of the policy found gives another result:"
             " the model has several solutions"
         )
-    if drifts or growth > _FRAGILE:
-        return [
-            "the policy needs feedback: with its path fixed the model is unstable,"
-            " so simulating it can drift from these paths"
-        ]
-    return []
+    return [_NEEDS_FEEDBACK]

@@ -9,7 +9,6 @@ from macrotool.policy import causes
 from macrotool.policy.budget import Budget, Search
 from macrotool.policy.methods import (
     NEWTON_METHODS,
-    WHOLE_METHODS,
     Choices,
     Route,
     classical_search,
@@ -25,10 +24,10 @@ from macrotool.policy.program import Point, Program
 from macrotool.policy.reduced.descent import DESCENT_METHODS
 from macrotool.policy.verdict import Verdict, judge
 
-# So that a search of `auto` that gets nowhere leaves iterations for the next.
-_LONGEST_SEARCH = 400
-# For a feasible point, or for the nearest optimum.
-_SIDE_SEARCH = 100
+# So that a search of `auto` that gets nowhere leaves iterations for the next. The searches for a
+# feasible point and for the nearest optimum get the first of these with every method.
+_SHORT_SEARCH = 100
+_LONG_SEARCH = 400
 _MOST_RETRIES = 3
 _MOST_SINGLE_CROSSINGS = 30
 # Other starts lie this many scales from the first.
@@ -53,8 +52,7 @@ def optimise(problem: Problem, choices: Choices, budget: Budget) -> Outcome:
 
 def is_reachable(problem: Problem, budget: Budget) -> bool:
     """Whether a policy is found that meets the constraints, whatever its objective."""
-    optimiser = _Optimiser(problem, Choices(), budget)
-    return optimiser.least_violation(optimiser.routes[0]).is_feasible
+    return _Optimiser(problem, Choices(), budget).is_reachable()
 
 
 def _is_better(new: Verdict, old: Verdict, program: Program) -> bool:
@@ -63,9 +61,9 @@ def _is_better(new: Verdict, old: Verdict, program: Program) -> bool:
     if new.is_feasible:
         # A point that breaks its limits by a trace may be a trace below the optimum.
         margin = 1e-7 * abs(old.point.objective) + 1e6 * old.rows.program.noise(old.point)
-        allowance = {(True, False): margin, (False, False): 0.0}.get(
-            (new.is_optimal, old.is_optimal), -margin
-        )
+        if not (new.is_optimal or old.is_optimal):
+            margin = 0.0
+        allowance = -margin if old.is_optimal else margin
         return new.point.objective < old.point.objective + allowance
     if new.flaw != old.flaw:
         return old.flaw == "equations"
@@ -87,12 +85,10 @@ class _Optimiser:
         status = "stopped"
         for route in self._all_routes():
             best = self._pursue(route)
-            if (
-                not best.is_feasible
-                and len(self.program.constraints.rows)
-                and not self.budget.spent
-            ):
-                closest = self.least_violation(route)
+            has_constraints = len(self.program.constraints.rows) > 0
+            if has_constraints and not (best.is_feasible or self.budget.spent):
+                start = best.point if best.flaw == "constraints" else route.start
+                closest = self._least_violation(route.method, start)
                 if closest.is_feasible:
                     best = self._pursue(route._replace(start=closest.point))
                 elif causes.is_proven_infeasible(self.problem, self.program, closest.point):
@@ -106,18 +102,23 @@ class _Optimiser:
         return Outcome(status, self.method, self._solved_best(), self.budget.spent, [])
 
     def _all_routes(self) -> Iterator[Route]:
-        """Those planned, and while nothing is feasible, the first again from other starts."""
+        """Those planned. Then `auto` goes on from the best point, or tries other starts."""
         yield from self.routes
         (method, start), program = self.routes[0], self.program
+        assert self.best is not None
+        if self.choices.method != "auto":
+            return
+        if self.best.is_feasible and self.method == "sqp":
+            yield Route(next(r.method for r in self.routes if r.method != "sqp"), self.best.point)
         reach = program.response.scales + 0.1 * abs(start.u)
         for seed, distance in enumerate(_SCATTER):
             pattern = golden_signs(len(reach), seed)
             for direction in (abs(pattern), -abs(pattern), pattern)[: 2 + (len(reach) > 1)]:
-                if self.choices.method != "auto" or (self.best and self.best.is_feasible):
+                if self.best.is_feasible:
                     return
                 u = np.clip(start.u + distance * reach * direction, program.lower, program.upper)
                 other = program.evaluate(u, start)
-                if other and (closest := self.least_violation(Route(method, other))).is_feasible:
+                if other and (closest := self._least_violation(method, other)).is_feasible:
                     yield Route(method, closest.point)
 
     def _solved_best(self) -> Verdict:
@@ -149,8 +150,11 @@ class _Optimiser:
         first = program.at(start.w)
         if first is None:
             return Search(start, "stalled")
-        is_auto = self.choices.method == "auto"
-        with self.budget.at_most(max(_LONGEST_SEARCH, self.budget.limit // (8 if is_auto else 1))):
+        most = self.budget.limit
+        if self.choices.method == "auto":
+            is_dense = method == "sqp" and program.piece is None
+            most = _SHORT_SEARCH if is_dense else max(_LONG_SEARCH, most // 8)
+        with self.budget.at_most(most):
             return newton_search(method, program, first, self.budget, self.tolerance, warm=warm)
 
     def _search(self, method: str, start: Point, closer: float = 1.0) -> Verdict:
@@ -167,7 +171,14 @@ class _Optimiser:
     def _pursue(self, route: Route) -> Verdict:
         """Search, and mend what the verdict finds while that helps. Gives the best point so far."""
         method, retries = route.method, 0
+        before = self.budget.used
         verdict = self._search(method, route.start)
+        if (
+            self.choices.method == "auto"
+            and method == "sqp"
+            and self.budget.used - before >= _SHORT_SEARCH
+        ):
+            retries = _MOST_RETRIES
         if not verdict.is_feasible and self._judge(route.start).is_feasible:
             verdict = self._consider(Search(route.start, "stalled"), method)
         while not (self.budget.spent or self.ran_away):
@@ -175,14 +186,15 @@ class _Optimiser:
                 v for v in self._mend(method, verdict) if _is_better(v, verdict, self.program)
             )
             following = next(better, None)
-            if following is None and verdict.flaw in ("slope", "step", "infinite slope"):
+            is_short = verdict.flaw in ("slope", "step", "infinite slope")
+            if following is None and is_short and retries < _MOST_RETRIES:
                 # The search may only have stopped too soon, misled by the sizes at its start.
                 retries += 1
                 following = self._search(method, verdict.point, 0.01**retries)
             if following is None or not _is_better(following, verdict, self.program):
                 break
             verdict, retries = following, retries + (not following.is_feasible)
-            if retries >= _MOST_RETRIES and not verdict.is_optimal:
+            if retries >= _MOST_RETRIES and not verdict.is_feasible:
                 break
         assert self.best is not None
         return self.best
@@ -201,18 +213,18 @@ class _Optimiser:
         for piece in pieces:
             yield self._consider(self._newton(method, piece, verdict.point, warm=True), method)
 
-    def least_violation(self, route: Route) -> Verdict:
-        """On the policy near the route's start that breaks the constraints least."""
-        method, point = route
-        if (
-            method not in WHOLE_METHODS
-            and self.best
-            and self.best.flaw == "constraints"
-            and any(route is r for r in self.routes)
-        ):
-            point = self.best.point
+    def is_reachable(self) -> bool:
+        (method, start), program = self.routes[0], self.program
+        closest = self._least_violation(method, start)
+        if closest.is_feasible or causes.is_proven_infeasible(self.problem, program, closest.point):
+            return closest.is_feasible
+        aimless = program._replace(weights=0 * program.weights, linear=0 * program.linear)
+        return self._judge(self._newton(method, aimless, start).point).is_feasible
+
+    def _least_violation(self, method: str, point: Point) -> Verdict:
+        """On the policy near the point that breaks the constraints least."""
         relaxed = self.program.least_violation()
-        with self.budget.at_most(_SIDE_SEARCH):
+        with self.budget.at_most(_SHORT_SEARCH):
             search = self._newton(method, relaxed, point)
         found = self.program.measure(search.point.w, search.point.outputs)
         return self._consider(Search(found or point, "stalled"), method)
@@ -235,7 +247,7 @@ class _Optimiser:
             return verdict
 
         def search(program: Program, start: Point) -> Search:
-            with self.budget.at_most(_SIDE_SEARCH):
+            with self.budget.at_most(_SHORT_SEARCH):
                 return self._newton(self.method, program, start, warm=True)
 
         judged = map(self._judge, nearest_optima(verdict, search))

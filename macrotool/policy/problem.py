@@ -1,6 +1,6 @@
 """From a user's targets and a scenario to a `Program`."""
 
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -225,8 +225,7 @@ class Problem:
 
     def split(self, by_choice: Array) -> list[Array]:
         """Into the values of each instrument and of each parameter."""
-        ends = np.cumsum(self.lengths).tolist()
-        return [by_choice[start:end] for start, end in pairwise([0, *ends])]
+        return [by_choice[start:end] for start, end in pairwise(accumulate([0, *self.lengths]))]
 
     def end_values(self) -> Floats:
         """The last value in each target's path."""

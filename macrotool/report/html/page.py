@@ -86,14 +86,18 @@ def _incidence(compiled: CompiledModel, ordering: Ordering) -> dict[str, Any]:
 
 def _results(run: Run, numbers: dict[str, Any]) -> Iterator[Html]:
     yield table((), run.facts.items())
-    against = (
-        "The baseline has the instruments at their data."
-        if run.policy
-        else "The baseline is the same run without shocks."
-        if run.baseline
-        else "This run has no baseline, so it is drawn against the data,"
-        " and contributions are to the change from the period before."
-    )
+    if run.baseline and run.policy:
+        against = "The baseline has the instruments at their data."
+    elif run.baseline:
+        against = "The baseline is the same run without shocks."
+    else:
+        against = "The model has no solution with the instruments at their data. " * bool(
+            run.policy
+        )
+        against += (
+            "This run has no baseline, so it is drawn against the data,"
+            " and contributions are to the change from the period before."
+        )
     yield tag(
         "p",
         against,
