@@ -160,7 +160,9 @@ class Planner:
         if stated.shortest and outcome.status == "optimal":
             notes.append(f"the shortest horizon ends in {problem.periods[-1]}")
         influence = Influence(problem, outcome.verdict)
-        for note in (*notes, *influence.idle_parts(), *outcome.notes):
+        # An instrument that has run off to where the loss is flat only seems idle.
+        idle = [] if outcome.status == "unbounded" else influence.idle_parts()
+        for note in (*notes, *idle, *outcome.notes):
             scenario.notes(note)
         told = scenario.provenance("optimize", **self.settings)
         result = result_of(problem, outcome, influence, budget, seconds, told)

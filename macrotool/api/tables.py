@@ -110,8 +110,8 @@ class Reader:
             grid = Grid("params", rows, list(range(len(rows))))
         else:
             grid = self.grid(source, "params", [*HEADERS, *names])
-        header = [cell_text(cell) for cells in grid.rows[:1] for cell in cells]
-        if header[:1] == ["period"] and not known.positions.keys().isdisjoint(header[1:]):
+        header = {cell_text(cell).casefold() for cells in grid.rows[:1] for cell in cells}
+        if "period" in header and (header - {"period"}) & {name.casefold() for name in names}:
             values = self._constant_columns(grid, names)
         else:
             values = read_parameters(grid, known, self.options, self.notify)

@@ -170,15 +170,11 @@ class _Optimiser:
 
     def _pursue(self, route: Route) -> Verdict:
         """Search, and mend what the verdict finds while that helps. Gives the best point so far."""
-        method, retries = route.method, 0
-        before = self.budget.used
+        method, retries, before = route.method, 0, self.budget.used
         verdict = self._search(method, route.start)
-        if (
-            self.choices.method == "auto"
-            and method == "sqp"
-            and self.budget.used - before >= _SHORT_SEARCH
-        ):
-            retries = _MOST_RETRIES
+        was_slow = method == "sqp" and self.budget.used - before >= _SHORT_SEARCH
+        if was_slow and self.choices.method == "auto":
+            retries = _MOST_RETRIES  # The next route is a better hope than more of this one.
         if not verdict.is_feasible and self._judge(route.start).is_feasible:
             verdict = self._consider(Search(route.start, "stalled"), method)
         while not (self.budget.spent or self.ran_away):

@@ -144,6 +144,7 @@ def test_a_loss_that_only_flattens_out_has_no_minimum(cli, model, write, aim):
     )
     assert (run.code, Path("out.csv").exists()) == (1, False)
     assert "the objective keeps falling as c in" in run.err
+    assert "moves no target" not in run.err
 
 
 def test_a_pole_is_named(model):

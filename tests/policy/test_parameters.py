@@ -88,6 +88,12 @@ def test_a_plan_cannot_choose_parameters(rule):
     assert "plan cannot choose" in message(InputError, macrotool.plan, rule, targets)
 
 
+@pytest.mark.parametrize("text", ["PERIOD,B\n2001,1\n2002,1\n", "b,period\n1,2001\n1,2002\n"])
+def test_a_column_of_a_parameter_survives_a_spreadsheet(rule, write, text):
+    expected = rule.simulate(params={"b": 1})["y"]
+    assert rule.simulate(params=write("p.csv", text))["y"] == pytest.approx(expected)
+
+
 def test_a_column_that_varies_is_no_parameter(rule, write):
     file = write("p.csv", "period,b\n2001,1\n2002,2\n")
     assert "b differs by period" in message(InputError, rule.simulate, params=file)

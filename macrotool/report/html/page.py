@@ -91,13 +91,12 @@ def _results(run: Run, numbers: dict[str, Any]) -> Iterator[Html]:
     elif run.baseline:
         against = "The baseline is the same run without shocks."
     else:
-        against = "The model has no solution with the instruments at their data. " * bool(
-            run.policy
-        )
-        against += (
+        against = (
             "This run has no baseline, so it is drawn against the data,"
             " and contributions are to the change from the period before."
         )
+        if run.policy:
+            against = f"The model has no solution with the instruments at their data. {against}"
     yield tag(
         "p",
         against,
