@@ -22,8 +22,8 @@ def gradient(
 ) -> Gradient:
     """The derivative of `root` by each of `leaves` that it depends on.
 
-    With `flat_roots`, a root of exactly zero, as in 0^0.3, gets the slope 0 in place of infinity.
-    That suits a solver's steps, since such a term is most often switched off.
+    With `flat_roots`, a root that is switched off, as 0^0.3 is, gets the slope 0 and not infinity.
+    That suits the steps of a solver for one period.
     """
     active: set[int] = set()
     branches: dict[int, Gradient] = {}
@@ -37,7 +37,7 @@ def gradient(
             if op in _BRANCHING:
                 test, *sides = as_choice(graph, node)
             elif flat_roots and is_root(graph, node):
-                test, sides = _is_steep(graph, node), [graph.number(0), node]
+                test, sides = _is_switched_off(graph, node, leaves), [graph.number(0), node]
             else:
                 continue
             taken, other = (_sweep(graph, side, active, branches) for side in sides)
@@ -57,12 +57,24 @@ def is_root(graph: Graph, node: int) -> bool:
     return exponent is None or (0 < exponent < 2 and exponent != 1)
 
 
-def _is_steep(graph: Graph, root: int) -> int:
-    base, *exponent = graph.args[root]
-    at_zero = graph.node("==", base, graph.number(0))
+def _is_switched_off(graph: Graph, root: int, leaves: Collection[int]) -> int:
+    """Its base is zero, and also with the series in `leaves` a period earlier.
+
+    A zero that is new may be no more than a poor guess, at which a solver must not come to rest.
+    """
+
+    def earlier(leaf: int) -> int:
+        if leaf not in leaves:
+            return leaf
+        variable, offset = graph.args[leaf]
+        return graph.node("series", variable, offset - 1)
+
+    zero, (base, *exponent) = graph.number(0), graph.args[root]
+    (before,) = graph.substitute([base], earlier)
+    test = graph.choose(graph.node("==", base, zero), graph.node("==", before, zero), zero)
     if not exponent:
-        return at_zero
-    return graph.node("and", at_zero, graph.node("<", exponent[0], graph.number(1)))
+        return test
+    return graph.node("and", test, graph.node("<", exponent[0], graph.number(1)))
 
 
 def _times_branches(graph: Graph, adjoint: int, slope: int) -> int:
