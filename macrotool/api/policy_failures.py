@@ -76,7 +76,7 @@ def _culprit(problem: Problem, outcome: Outcome) -> list[str]:
         return [
             f"the objective keeps falling {moves} towards {value:.6g},"
             " where it has a pole or the model has no solution;"
-            " bounds or constraints would keep the search away"
+            " a limit short of there would keep the search away"
         ]
     verb = "keeps falling" if outcome.status == "unbounded" else "still falls"
     return [f"the objective {verb} {moves} beyond {value:.6g}"]

@@ -98,7 +98,8 @@ class Scenario:
             if (name := f"add({endogenous})") not in self.compiled.positions
         }
         self._whole_addfactors: list[Table] = []
-        self._parameter_columns: dict[str, list[str]] = {}
+        self.later_data: list[Table] = []
+        self.parameter_columns: dict[str, list[str]] = {}
         self.table = self._read_data(as_list(data))
         self.parameters = self.reader.parameters(options.get("params"), self.model.parameters)
         self._note_unread_parameters()
@@ -121,20 +122,22 @@ class Scenario:
         for source in sources:
             reading = self.reader.table(source, "data", [*self.compiled.names, *self._add_columns])
             reading = self._without_parameters(reading)
-            if tables or any(name.startswith("add(") for name in reading.unused):
+            is_explained = reading.table.file in self.parameter_columns and not reading.unused
+            if not is_explained and (tables or any(n.startswith("add(") for n in reading.unused)):
                 self._check_used(reading, "a variable of the model")
             tables.append(self._set_aside_add_columns(reading.table))
+        self.later_data = tables[1:]
         return overlay(tables)
 
     def _without_parameters(self, reading: Reading) -> Reading:
         """Columns of parameters, as in the result of `optimize`, are read only by --params."""
         known = set(self.model.parameters) if reading.unused else set()
         if columns := [name for name in reading.unused if name in known]:
-            self._parameter_columns[reading.table.file] = columns
+            self.parameter_columns[reading.table.file] = columns
         return reading._replace(unused=[name for name in reading.unused if name not in known])
 
     def _note_unread_parameters(self) -> None:
-        for file, columns in self._parameter_columns.items():
+        for file, columns in self.parameter_columns.items():
             names = self.model.parameters
             given = {names[position] for position in self.parameters}
             if unread := [name for name in columns if name not in given]:

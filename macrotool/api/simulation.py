@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 
 from macrotool.api.model import ModelSource
+from macrotool.api.read_back import lost_policy_notes
 from macrotool.api.results import Notes, Paths
 from macrotool.api.scenario import Scenario, ScenarioOptions, make_ready
 from macrotool.api.tables import TableSource, as_list
@@ -131,6 +132,8 @@ def simulate(
     mode: Mode = "static" if static else "dynamic"
     baseline = scenario.baseline(*scenario.choose_range(mode))
     frame = scenario.shocked(baseline, mode)
+    for note in lost_policy_notes(scenario, frame, has_changes=has_changes):
+        scenario.notes(note)
     simulator = Simulator(frame, settings, static=static)
     began = solving_clock()
     if match is None:

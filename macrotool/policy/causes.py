@@ -6,7 +6,8 @@ import numpy as np
 
 from macrotool.algebra.linearity import first_nonlinear
 from macrotool.arrays import Floats
-from macrotool.errors import SolveError
+from macrotool.errors import MacrotoolError, SolveError
+from macrotool.policy.findings import constraint_name
 from macrotool.policy.newton.choice import STABLE
 from macrotool.policy.newton.rows import Rows
 from macrotool.policy.problem import Problem
@@ -62,6 +63,28 @@ def _are_linear(problem: Problem, terms: list[int]) -> bool:
     return True
 
 
+def why_no_solution(problem: Problem, u: Floats) -> MacrotoolError:
+    """The model fails under the choices `u`. A constraint that breaks first is the likely cause."""
+    program, count = problem.program, problem.frame.count
+    if problem.frame.compiled.looks_forward:
+        return problem.why_no_start()
+    try:
+        program.response.solve(u, np.full(program.response.states, np.nan), thorough=True)
+    except SolveError as error:
+        rows, sign, limit, equal = program.constraints
+        misses = sign * (program.system.output_values()[rows] - limit)
+        misses = np.where(equal, abs(misses), misses)
+        if len(broken := np.flatnonzero(misses > _PLAIN_VIOLATION * program.sizes[rows])):
+            first = broken[np.argmin(rows[broken] % count)]
+            name, period = constraint_name(problem, int(rows[first]))
+            return SolveError(
+                "no feasible policy was found from this start; at the last policy tried:",
+                None,
+                [f"{name} in {period} is missed by {misses[first]:.6g}", f"later, {error.message}"],
+            )
+    return problem.why_no_start()
+
+
 class Culprit(NamedTuple):
     """The choice that most plainly is not at an optimum."""
 
@@ -90,7 +113,7 @@ def _runaway(program: Program, point: Point) -> Floats:
 def falls_without_end(problem: Problem, verdict: Verdict, ran_away: bool) -> bool:
     """At a feasible point that is not optimal: a pole, or no rise however far a choice goes on."""
     program, point = problem.sized_at(verdict.point), verdict.point
-    if ran_away or _is_at_a_pole(problem, point):
+    if ran_away or verdict.flaw == "pole" or _is_at_a_pole(problem, point):
         return True
     onward, last = _runaway(program, point), point
     for multiple in (1.0, 10.0, 1e3, 1e6) if onward.any() else ():

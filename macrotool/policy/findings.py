@@ -13,6 +13,7 @@ from macrotool.policy.problem import Problem
 from macrotool.policy.program import FEASIBLE, Point
 from macrotool.policy.reduced.quadratic import unit_rows
 from macrotool.policy.verdict import Verdict
+from macrotool.simulation.whole.system import Slopes
 
 # Past this many multipliers between instruments and targets, their rank takes too long to find.
 _MOST_MULTIPLIERS = 500_000
@@ -42,7 +43,7 @@ class Tinbergen(NamedTuple):
     rank: int
 
 
-def _constraint_name(problem: Problem, row: int) -> tuple[str, str]:
+def constraint_name(problem: Problem, row: int) -> tuple[str, str]:
     term, step = divmod(row, len(problem.periods))
     suffix = f" == {problem.program.desired[row]:.10g}" * (problem.terms[term].role == "target")
     return problem.terms[term].source.text + suffix, str(problem.periods[step])
@@ -65,7 +66,7 @@ def binding_limits(problem: Problem, verdict: Verdict) -> list[Binding]:
     own = program.constraints.rows
     prices = verdict.multipliers[rows.constraints][: len(own)]
     found = [
-        Binding(*_constraint_name(problem, row), price)
+        Binding(*constraint_name(problem, row), price)
         for row, price in zip(own[prices != 0].tolist(), prices[prices != 0].tolist(), strict=True)
     ]
     signed = verdict.multipliers[rows.bounds] * rows.bound_signs
@@ -85,7 +86,7 @@ def violations(problem: Problem, verdict: Verdict) -> list[Violation]:
     shares = program.remeasured(verdict.point).violations
     broken = shares > min(FEASIBLE, 0.5 * shares.max(initial=0.0))
     return [
-        Violation(*_constraint_name(problem, row), float(share * program.sizes[row]))
+        Violation(*constraint_name(problem, row), float(share * program.sizes[row]))
         for row, share in zip(
             program.constraints.rows[broken].tolist(), shares[broken], strict=True
         )
@@ -140,26 +141,38 @@ class Influence:
         self.slopes = problem.system.slopes()
         try:
             with np.errstate(all="ignore"):
-                self.moved, self.moving = self._trace()
+                self.moved, self.moving = self._trace(self.slopes)
+                self.moving_nearby = self._moving_nearby(point)
             self.is_known = True
         except SolveError:
             self.moved, self.moving = self.counted, self.moves > 0
+            self.moving_nearby = self.moving
             self.is_known = False
 
-    def _trace(self) -> tuple[Flags, Flags]:
+    def _moving_nearby(self, point: Point) -> Flags:
+        """At an optimum, what is minimised has no slope even by the choices that it depends on."""
+        system = self.problem.system
+        if not self.program.linear.any() or all(map(np.any, self.problem.split(self.moving))):
+            return self.moving
+        system.put(point.w + 1e-3 * golden_signs(len(point.w)) * (abs(point.w) + 1e-3))
+        slopes = system.slopes()
+        system.put(point.w)
+        return self.moving | self._trace(slopes)[1]
+
+    def _trace(self, slopes: Slopes) -> tuple[Flags, Flags]:
         """By term and period whether it is moved, and by choice whether it moves any aim."""
         linear, sizes = self.program.response.linearisation, self.program.sizes
-        linear.refresh(self.slopes)
-        changes = self.slopes.outputs @ linear.along(self.moves * golden_signs(len(self.moves)))
+        linear.refresh(slopes)
+        changes = slopes.outputs @ linear.along(self.moves * golden_signs(len(self.moves)))
         moved = ~(abs(changes / sizes) <= _ROUNDING)[: self.aims.size].reshape(self.aims.shape)
-        aims = self.slopes.outputs.selected(rows := np.flatnonzero(self.aims))
+        aims = slopes.outputs.selected(rows := np.flatnonzero(self.aims))
         totals = linear.total(aims.transposed @ (golden_signs(len(rows)) / sizes[rows]))
         return moved, ~(abs(totals * self.moves) <= _ROUNDING)
 
     def idle_parts(self) -> list[str]:
         problem, notes = self.problem, []
         formulation = problem.formulation
-        for position, moving in enumerate(problem.split(self.moving)):
+        for position, moving in enumerate(problem.split(self.moving_nearby)):
             if self.aims.any() and not moving.any():
                 kind = "instrument" if position < len(formulation.instruments) else "parameter"
                 notes.append(f"the {kind} {formulation.chosen[position].name.text} moves no target")

@@ -100,6 +100,8 @@ class Formulation:
         text, periods = (found[1], found[2] or "") if found else (source.text, "")
         node = self._parse(Text(text, source.place))
         relation = self.graph.ops[node]
+        if relation == "and":
+            raise InputError("write each comparison as a constraint of its own", source.place)
         if relation not in ("<=", ">=", "=="):
             raise InputError("a constraint compares two sides with <=, >= or ==", source.place)
         difference = self.graph.node("-", *self.graph.args[node])

@@ -128,7 +128,7 @@ class _Optimiser:
             return self.best
         point = self.program.evaluate(self.best.point.u) or self.problem.simulated_start()
         if point is None:
-            raise self.problem.why_no_start()
+            raise causes.why_no_solution(self.problem, self.best.point.u)
         return self._judge(point)
 
     def _judge(self, point: Point) -> Verdict:
@@ -183,7 +183,7 @@ class _Optimiser:
             )
             following = next(better, None)
             is_short = verdict.flaw in ("slope", "step", "infinite slope")
-            if following is None and is_short and retries < _MOST_RETRIES:
+            if following is None and is_short and retries < _MOST_RETRIES and not self.ran_away:
                 # The search may only have stopped too soon, misled by the sizes at its start.
                 retries += 1
                 following = self._search(method, verdict.point, 0.01**retries)
@@ -196,8 +196,15 @@ class _Optimiser:
         return self.best
 
     def _mend(self, method: str, verdict: Verdict) -> Iterator[Verdict]:
-        """Leave a saddle, solve the smooth piece that leads down, or look beyond a jump."""
+        """Solve the light terms or the piece that leads down, leave a saddle, or cross a jump."""
         pieces: list[Program] | Iterator[Program] = []
+        if light := verdict.light:
+            search = self._newton(method, light.rows.program, light.better or light.point)
+            # So far out, rounding swamps the heavy terms, and the point itself is of no use.
+            self.ran_away = search.ending == "unbounded" and verdict is self.best
+            if self.ran_away:
+                return
+            yield self._consider(search, method)
         if verdict.better:
             if method not in DESCENT_METHODS:
                 yield self._search(method, verdict.better)

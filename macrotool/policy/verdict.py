@@ -4,8 +4,9 @@
 2. With the multipliers that fit best, the Lagrangian's gradient vanishes. Only limits that are
    reached may have one, and of the right sign. Those of the equations are the adjoint.
 3. A Newton step promises no fall in the objective, and is itself small. A loss that only flattens
-   out fails here.
+   out fails here, and so does one that has a pole on a limit.
 4. Along the direction in which the objective curves least, no point nearby is better.
+5. If it seems flat there, its light terms are at their optimum too, judged on their own.
 
 On a kink, this must be so in each smooth piece that meets there. Everything is measured against
 the point's own yardsticks, so neither units nor the start of a search play any part.
@@ -24,6 +25,7 @@ from macrotool.policy.newton.rows import Expansion, Rows
 from macrotool.policy.newton.yardsticks import Gauge, golden_signs
 from macrotool.policy.pieces import Pieces
 from macrotool.policy.program import Point, Program
+from macrotool.policy.tiers import light_tier
 from macrotool.simulation.whole.sparse import Sparse
 
 _EQUATIONS_HOLD = 1e-9
@@ -34,7 +36,8 @@ _MOST_EXCHANGES = 60
 
 class Verdict(NamedTuple):
     flaw: str
-    """Empty at an optimum. Else equations, constraints, infinite slope, slope, step or saddle."""
+    """Empty at an optimum. Else equations, constraints, infinite slope, slope, step, pole or
+    saddle."""
     point: Point
     rows: Rows
     multipliers: Floats
@@ -50,6 +53,8 @@ class Verdict(NamedTuple):
     """By how much a simulation near the point magnifies errors."""
     typical: Floats | None = None
     """The size of each unknown."""
+    light: "Verdict | None" = None
+    """On the light terms alone, if they are not at their optimum."""
 
     @property
     def is_optimal(self) -> bool:
@@ -62,6 +67,30 @@ class Verdict(NamedTuple):
 
 def judge(program: Program, point: Point, tolerance: float) -> Verdict:
     """`tolerance` is the residual that counts as zero."""
+    verdict = _judge_all_terms(program, point, tolerance)
+    if verdict.typical is None or not _may_hide_light_terms(verdict, tolerance):
+        return verdict
+    tier = light_tier(program, point, verdict.typical)
+    if tier is None or (same := tier.program.at(point.w)) is None:
+        return verdict
+    light = judge(tier.program, same, tolerance)
+    if light.is_optimal:
+        return verdict._replace(unique=verdict.unique or (light.unique and tier.pins_no_more))
+    if verdict.is_optimal:
+        verdict = verdict._replace(flaw=light.flaw, downhill=light.downhill)
+    return verdict._replace(light=light.light or light)
+
+
+def _may_hide_light_terms(verdict: Verdict, tolerance: float) -> bool:
+    """The objective is flat in some direction, or so nearly that a Newton step is left over."""
+    if not verdict.is_optimal:
+        return verdict.flaw in ("slope", "step")
+    assert verdict.downhill is not None and verdict.typical is not None
+    step = abs(verdict.downhill) / verdict.typical[verdict.rows.states :]
+    return not verdict.unique or bool(step.max() > tolerance)
+
+
+def _judge_all_terms(program: Program, point: Point, tolerance: float) -> Verdict:
     rows = Rows(program)
     unjudged = Verdict("", point, rows, np.zeros(rows.count))
     program.system.put(point.w)
@@ -171,17 +200,24 @@ class _Smooth:
             self.equations, cone, guess, limits, _MOST_EXCHANGES, 0.01 * self.tolerance
         )
 
+    def _best_fit(self) -> ActiveStep:
+        """Each fit is weighted by the pulls, which grow with the multipliers of the one before."""
+        multipliers, last = np.zeros(self.rows.count), np.inf
+        while True:
+            descent = self._steepest_descent(multipliers, self.near)
+            multipliers = descent.multipliers
+            self.sticks = self.gauge.yardsticks(multipliers)
+            residual = self._residual(multipliers)
+            if not self.tolerance < residual < 0.1 * last:
+                return descent
+            last = residual
+
     def verdict(self) -> Verdict:
         rows, here, tolerance = self.rows, self.here, self.tolerance
         verdict = Verdict("", here.point, rows, np.zeros(rows.count))
         if not self.is_feasible():
             return verdict._replace(flaw="constraints")
-        descent = self._steepest_descent(verdict.multipliers, self.near)
-        self.sticks = self.gauge.yardsticks(descent.multipliers)
-        if self._residual(descent.multipliers) > tolerance:
-            # The first fit was weighted by pulls that knew no multipliers.
-            descent = self._steepest_descent(descent.multipliers, self.near)
-            self.sticks = self.gauge.yardsticks(descent.multipliers)
+        descent = self._best_fit()
         hessian = rows.curvature(here.point, descent.multipliers)
         room = np.where(rows.unequal, np.minimum(here.values, 0.0), 0.0)
         quadratic = Quadratic(here, hessian, self.sticks, room, _FLAT)
@@ -212,12 +248,36 @@ class _Smooth:
                 better, is_factorised = self._past_the_constraints(), False
             if better:
                 return verdict._replace(flaw="saddle", better=better)
-        return self._second_order(verdict, hessian, held, newton.shift, is_factorised)
+        verdict = self._second_order(verdict, hessian, held, newton.shift, is_factorised)
+        if verdict.is_optimal and self._is_by_a_pole(held, descent.multipliers):
+            return verdict._replace(flaw="pole")
+        return verdict
 
     def _bend(self, d: Floats, hessian: Sparse) -> float:
         """The curvature along d, as a share of what the yardsticks suggest."""
         bend = d @ (hessian @ d) + self.here.weights @ (self.here.matrix @ d) ** 2
         return float(bend / np.square(d / self.equations.scaled.units).sum())
+
+    def _is_by_a_pole(self, held: Flags, multipliers: Floats) -> bool:
+        """Whether the objective falls without end over the last trace of room to its limits.
+
+        With 100 times the room, it should rise by 99 times what its slope promises for that room.
+        A logarithm rises by only 4.6 times that, and 1/x by less.
+        """
+        rows, here = self.rows, self.here
+        room = np.where(held, np.maximum(-here.values, 0.0), 0.0)
+        promised = float(multipliers @ room)
+        if not promised > 100 * rows.program.noise(here.point):
+            return False
+        stiffness = np.where(held, np.inf, 0.0)
+        self.equations.factorize(here, self.no_curvature, self.sticks, stiffness, 1.0)
+        back = self.equations.solve(np.zeros(rows.unknowns), -room, 1e-6).d[rows.states :]
+        on = held[rows.bounds]
+        back[rows.bounded[on]] = -(rows.bound_signs * room[rows.bounds])[on]
+        further = self.whole.evaluate(here.point.u + 99 * back, here.point)
+        return (
+            further is not None and 0.05 < (further.objective - here.point.objective) / promised < 5
+        )
 
     def _past_an_inflection(self, newton: ActiveStep, hessian: Sparse) -> Point | None:
         """Newton's method creeps up to the flat spot of u^3, and its step still points down."""

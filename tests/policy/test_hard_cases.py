@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import macrotool
-from macrotool import NotOptimalError
+from macrotool import NotOptimalError, SolveError
 from macrotool.policy.methods import METHODS
 from scripts import convex_problems
 from tests.support import SAMPLES, message, reference
@@ -154,6 +154,58 @@ def test_a_pole_is_named(model):
     targets = {"minimize": "-profit", "instruments": {"h": {"min": 0, "max": 30}}}
     failure = message(NotOptimalError, model(text, first=0, h=[5] * 11, s=[80]).optimize, targets)
     assert "the objective keeps falling as h in" in failure and "pole" in failure
+
+
+@pytest.mark.parametrize("method", [*WHOLE, "sqp"])
+@pytest.mark.parametrize(
+    "targets",
+    [
+        {"minimize": "-1 / u", "instruments": {"u": {"min": 0}}},
+        {"minimize": "log(u)", "instruments": {"u": {"min": 0, "max": 3}}},
+        {"minimize": "log(1 - u)", "instruments": {"u": {"max": 1}}},
+        {"minimize": "log(y)", "constraints": ["y >= 0"]},
+        {"minimize": "1e-4 * log(y) + (y - 0.005)^2", "constraints": ["y >= 0"]},
+    ],
+)
+def test_a_pole_on_a_limit_is_no_optimum(model, targets, method):
+    loaded = model("instrument u; y = 2 * u;", u=[0.3] * 3)
+    assert "as u in" in message(NotOptimalError, loaded.optimize, targets, method=method)
+
+
+def test_a_constraint_is_named_if_the_model_explodes_beyond_it(model):
+    text = "instrument s; b = (1.02 + 0.03 * b(-1)^2) * b(-1) - s;"
+    targets = {"constraints": ["b <= 1.5"], "instruments": {"s": {"cost": 50, "max": 0.05}}}
+    failure = message(SolveError, model(text, s=[0] * 81, b=[1.2]).optimize, targets)
+    assert failure.startswith("no feasible policy") and "b <= 1.5 in 20" in failure
+
+
+def test_a_saturated_instrument_inside_another_kink(model):
+    """Its outer switch has no slope. Beyond -1 and 1 only the cost rises, so bounds do the same."""
+    text = """instrument u; exogenous z; i = {};
+        y = 0.7 * y(-1) - 0.6 * (i - p(-1)) + z; p = 0.6 * p(-1) + 0.4 * y;"""
+    data = {"u": [0] * 21, "z": [0, 2, 1] + [0] * 18, "y": [0], "p": [0]}
+    aims = {"p": {"path": 0}, "y": {"path": 0, "weight": 0.5}}
+    kinked = model(text.format("min(1, max(-1, u))"), **data).optimize(
+        {"targets": aims, "instruments": {"u": {"cost": 0.2}}}
+    )
+    bounded = model(text.format("u"), **data).optimize(
+        {"targets": aims, "instruments": {"u": {"cost": 0.2, "min": -1, "max": 1}}}
+    )
+    assert kinked["u"] == pytest.approx(bounded["u"], abs=1e-6) and max(kinked["u"]) > 0.999
+
+
+def test_an_infinite_curvature_next_to_a_bound(model):
+    """The slope 1.5 sqrt(v) equals a, so v = (a / 1.5)^2."""
+    prices = 10.0 ** -np.arange(12)
+    loaded = model("instrument v; exogenous a; y = v^1.5 - a * v;", v=[1] * 12, a=prices)
+    targets = {"minimize": "y", "instruments": {"v": {"min": 0}}}
+    result = loaded.optimize(targets, method="interior-point")
+    assert result["v"] == pytest.approx((prices / 1.5) ** 2, rel=1e-6, abs=1e-7)
+
+
+def test_an_instrument_at_a_smooth_minimum_is_not_called_idle(model):
+    result = model("instrument u; y = u;", u=[0]).optimize({"minimize": "exp(y) - 2 * y"})
+    assert not any("moves no target" in note for note in result.notes)
 
 
 @pytest.mark.parametrize("method", WHOLE)

@@ -97,3 +97,22 @@ def test_a_column_of_a_parameter_survives_a_spreadsheet(rule, write, text):
 def test_a_column_that_varies_is_no_parameter(rule, write):
     file = write("p.csv", "period,b\n2001,1\n2002,2\n")
     assert "b differs by period" in message(InputError, rule.simulate, params=file)
+
+
+def test_a_policy_that_tracking_would_offset(cli, model, write):
+    model("instrument u; parameter b = 1; y = b * u;", u=[1, 1], y=[2, 2])
+    write("m.targets.toml", "[targets.y]\npath = 4\n[parameters.b]")
+    cli("optimize", "--track", "-o", "policy.csv")
+    reading = "simulate", "--data", "m.csv", "--data", "policy.csv", "--params", "policy.csv"
+    assert "--track offsets the inputs and parameters in policy.csv" in cli(*reading, "--track").err
+    cli("residuals", "-o", "adds.csv")
+    run = cli(*reading, "--addfactors", "adds.csv")
+    assert columns(run.out)["y"] == pytest.approx({"2000": 4, "2001": 4})
+    assert "changes nothing" not in run.err
+
+
+def test_a_policy_that_the_data_would_end(model, write):
+    loaded = model("instrument m; p = 0.5 * p(+1) + m;", m=[4] * 4)
+    data = ["m.csv", write("policy.csv", "period,m\n2000,1\n2001,1\n")]
+    notes = [loaded.simulate(data, end=end, terminal="steady").notes for end in (2001, 2003)]
+    assert ["earlier data for m apply again" in "".join(each) for each in notes] == [True, False]

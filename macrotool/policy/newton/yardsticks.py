@@ -49,6 +49,12 @@ class Yardsticks(NamedTuple):
     def worth(self) -> Floats:
         return self.pulls * self.sizes.unknowns
 
+    @property
+    def bounded_prices(self) -> Floats:
+        """For a search. A row with no slope has an infinite price, which would swamp the rest."""
+        prices: Floats = np.minimum(self.prices, self.worth.sum() / (_FLOOR * self.sizes.rows))
+        return prices
+
     def are_outgrown(self, here: Expansion) -> bool:
         """Whether any unknown has become twice or half as large."""
         before = self.sizes.unknowns

@@ -9,6 +9,8 @@ and mu shrinks whenever these roughly hold. No equation need hold before the end
 model does no harm. Once it is plain which limits bind, `finish` lands on them.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from macrotool.arrays import Flags, Floats
@@ -34,6 +36,8 @@ _HOPELESS_SHIFT = 1e4
 _MOST_POOR_STEPS = 8
 # In iterations with one mu.
 _LONG_STAGE = 15
+# As a share of a choice's size. The verdict takes a bound that is this near for reached.
+_TRACE = 5e-8
 
 
 def minimise(
@@ -47,18 +51,33 @@ def minimise(
 ) -> Search:
     """`warm` says that `point` is near the optimum, and on nearly the right limits."""
     rows = Rows(program)
-    equations = NewtonEquations(rows, solvers)
     with np.errstate(all="ignore"):
-        if warm and (found := _finish_at_once(equations, point, budget, tolerance)):
-            return Search(found, "converged")
+        for nearby in _warm_programs(program, point) if warm else ():
+            finishing = NewtonEquations(Rows(nearby), solvers)
+            if found := _finish_at_once(finishing, point, budget, tolerance):
+                return Search(found, "converged")
         here = _inside(rows, point)
         if here is None:
             return Search(point, "stalled")
-        search = _Interior(equations, here, budget, tolerance)
+        search = _Interior(NewtonEquations(rows, solvers), here, budget, tolerance)
         try:
             return search.run()
         except SolveError:
             return Search(search.here.point, "stalled")
+
+
+def _warm_programs(program: Program, point: Point) -> Iterator[Program]:
+    """Itself, and then with each bound that is only a trace away moved to the point.
+
+    On the bound itself, the curvature of u^1.5 is infinite, and Newton's method is lost.
+    """
+    yield program
+    u, trace = point.u, _TRACE * (abs(point.u) + program.response.scales)
+    lower, upper = (
+        np.where(abs(u - end) < trace, u, end) for end in (program.lower, program.upper)
+    )
+    if (lower != program.lower).any() or (upper != program.upper).any():
+        yield program._replace(lower=lower, upper=upper)
 
 
 def _finish_at_once(
@@ -146,7 +165,8 @@ class _Interior:
         """Roughly how much the objective could still change."""
         program, here, sticks = self.program, self.here, self.sticks
         scale = program.weights @ here.point.misses**2 + 1e-8 * sticks.worth.sum()
-        scale += np.maximum(abs(self.multipliers), sticks.prices) @ self.rows.excess(here.values)
+        prices = np.maximum(abs(self.multipliers), sticks.bounded_prices)
+        scale += prices @ self.rows.excess(here.values)
         if not program.only_squares:
             slopes = here.slopes.outputs.absolute.transposed @ abs(program.linear)
             slopes[self.rows.states :] += abs(program.ridge_slopes(here.point.u))

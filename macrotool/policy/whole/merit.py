@@ -53,10 +53,10 @@ class Merit:
 
     def set_penalties(self, multipliers: Floats, sticks: Yardsticks, *, may_fall: bool) -> None:
         """Penalties that fall allow longer steps, but can make the search go in circles."""
-        wanted = 1.2 * abs(multipliers) + 1e-6 * sticks.prices
+        wanted = 1.2 * abs(multipliers) + 1e-6 * sticks.bounded_prices
         first_bound = self.rows.bounds.start
         wanted[first_bound:] *= self.rows.equal[first_bound:]
-        before = np.sqrt(self.penalties * wanted) if may_fall else self.penalties
+        before = np.sqrt(self.penalties) * np.sqrt(wanted) if may_fall else self.penalties
         self.penalties = np.maximum(wanted, before)
 
     def _measured(self, point: Point, values: Floats, slacks: Floats) -> _Trial:
