@@ -166,10 +166,9 @@ def _steepest(program: Program, point: Point, downhill: Floats | None) -> Culpri
     direction, u = float(np.sign(falls[position])), point.u.copy()
     u[position] += 1e-6 * direction * sizes[position]
     further = program.evaluate(np.clip(u, program.lower, program.upper), point)
-    jump = 0.1 * abs(point.objective)
-    return Culprit(
-        position, direction, further is None or further.objective > point.objective + jump
-    )
+    # Beyond a pole the objective has the other sign. A sum of squares can only be steep.
+    is_edge = further is None or further.objective > -0.1 * point.objective > 0
+    return Culprit(position, direction, is_edge)
 
 
 def simulation_warnings(problem: Problem, verdict: Verdict) -> list[str]:

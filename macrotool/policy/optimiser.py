@@ -24,7 +24,7 @@ from macrotool.policy.program import Point, Program
 from macrotool.policy.reduced.descent import DESCENT_METHODS
 from macrotool.policy.verdict import Verdict, judge
 
-# So that a search of `auto` that gets nowhere leaves iterations for the next. The searches for a
+# So that a search that gets nowhere leaves iterations for the next. The searches for a
 # feasible point and for the nearest optimum get the first of these with every method.
 _SHORT_SEARCH = 100
 _LONG_SEARCH = 400
@@ -150,10 +150,11 @@ class _Optimiser:
         first = program.at(start.w)
         if first is None:
             return Search(start, "stalled")
-        most = self.budget.limit
+        most, is_dense = self.budget.limit, method == "sqp" and program.piece is None
         if self.choices.method == "auto":
-            is_dense = method == "sqp" and program.piece is None
             most = _SHORT_SEARCH if is_dense else max(_LONG_SEARCH, most // 8)
+        elif is_dense:
+            most = max(_LONG_SEARCH, most // _MOST_RETRIES)
         with self.budget.at_most(most):
             return newton_search(method, program, first, self.budget, self.tolerance, warm=warm)
 
