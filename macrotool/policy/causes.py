@@ -166,8 +166,8 @@ def _steepest(program: Program, point: Point, downhill: Floats | None) -> Culpri
     direction, u = float(np.sign(falls[position])), point.u.copy()
     u[position] += 1e-6 * direction * sizes[position]
     further = program.evaluate(np.clip(u, program.lower, program.upper), point)
-    # Beyond a pole the objective has the other sign. A sum of squares can only be steep.
-    is_edge = further is None or further.objective > -0.1 * point.objective > 0
+    # Beyond a pole the objective jumps back up. One that is still positive is only steep.
+    is_edge = further is None or 0.9 * point.objective < min(further.objective, 0.0)
     return Culprit(position, direction, is_edge)
 
 
