@@ -33,6 +33,10 @@ class Period(NamedTuple):
     def shifted(self, periods: int) -> "Period":
         return Period(self.frequency, self.number + periods)
 
+    def onward(self, count: int) -> list["Period"]:
+        """This period and those after it."""
+        return [Period(self.frequency, n) for n in range(self.number, self.number + count)]
+
 
 def period_of(frequency: int, year: int, part: int) -> Period | None:
     return Period(frequency, year * frequency + part - 1) if 1 <= part <= frequency else None

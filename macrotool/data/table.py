@@ -32,7 +32,7 @@ class Table(NamedTuple):
 
     @property
     def periods(self) -> list[Period]:
-        return [self.start.shifted(row) for row in range(len(self.values))]
+        return self.start.onward(len(self.values))
 
     @property
     def file(self) -> str:

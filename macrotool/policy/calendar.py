@@ -85,7 +85,8 @@ class Calendar:
             if not self.cut_short:
                 raise InputError(message, constraint.place)
             self.notes.append(message + ", where it is left out")
-        return np.array([start <= period <= end for period in self.periods])
+        numbers = self.periods[0].number + np.arange(len(self.periods))
+        return (start.number <= numbers) & (numbers <= end.number)
 
     def bounds(self, instrument: Instrument) -> tuple[Floats, Floats]:
         name, place = instrument.name

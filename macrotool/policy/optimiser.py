@@ -45,9 +45,18 @@ class Outcome(NamedTuple):
 
 
 def optimise(problem: Problem, choices: Choices, budget: Budget) -> Outcome:
-    # Once it has freed a block this large, glibc keeps freed arrays instead of returning each.
-    np.empty(30 * 2**20, dtype=np.uint8)
+    _prepare_memory()
     return _Optimiser(problem, choices, budget).run()
+
+
+def _prepare_memory() -> None:
+    """On Linux, this saves a long horizon most of its page faults. Nothing is written or kept.
+
+    Once it has freed the first block, glibc keeps freed arrays instead of returning each. For the
+    next two, NumPy asks for large pages, which the search's arrays then reuse.
+    """
+    np.empty(30 * 2**20, dtype=np.uint8)
+    _ = [np.empty(29 * 2**20, dtype=np.uint8) for _ in range(2)]
 
 
 def is_reachable(problem: Problem, budget: Budget) -> bool:

@@ -50,7 +50,7 @@ class Problem:
             )
         self.frame = frame
         self.terms = terms = list(formulation.terms)
-        self.periods = [frame.period(row) for row in range(frame.first, frame.end)]
+        self.periods = frame.period(frame.first).onward(frame.count)
         self.calendar = Calendar(formulation.targets, self.periods, cut_short=cut_short)
         self.notes, self.discounts = self.calendar.notes, self.calendar.discounts
         self.weights, self.desired, self.linear = np.zeros((3, len(terms), frame.count))

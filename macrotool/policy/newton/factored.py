@@ -33,6 +33,7 @@ class _Layout:
         self.is_folded = is_folded
         self.kept = np.flatnonzero(~self.is_folded)
         self.folded_entries = np.flatnonzero(self.is_folded[matrix.rows])
+        self.folded = matrix.where(self.folded_entries)
         self.kept_entries = np.flatnonzero(~self.is_folded[matrix.rows])
         self.upper_entries = np.flatnonzero(hessian.rows <= hessian.columns)
         upper, kept = hessian.where(self.upper_entries), matrix.where(self.kept_entries)
@@ -40,14 +41,12 @@ class _Layout:
         place = matrix.shape[1] + np.cumsum(~self.is_folded) - 1
         rows = np.concatenate([np.arange(size), upper.rows, kept.columns])
         columns = np.concatenate([np.arange(size), upper.columns, place[kept.rows]])
-        # A stable sort is the quickest, as the entries come in long runs that are nearly in order.
-        cells, _, self.slots = np.unique(
-            columns * size + rows, return_index=True, return_inverse=True
-        )
-        starts = np.concatenate([[0], self.slots[:size] + 1])
         self.upper = imported("scipy.sparse").csc_matrix(
-            (np.zeros(len(cells)), cells % size, starts), shape=(size, size)
+            (np.ones(len(rows)), (rows, columns)), shape=(size, size)
         )
+        self.upper.data = np.arange(self.upper.nnz)
+        self.slots = np.asarray(self.upper[rows, columns], dtype=np.int64).ravel()
+        """Where each entry goes among the matrix's values."""
         self.factors: Any = None
         self.factors_of: Scaled | None = None
 
@@ -76,8 +75,9 @@ class SymmetricFactors:
 
     def factorize(self, equations: Scaled) -> None:
         self._equations = equations
-        self._folded = equations.matrix.where(self._layout.folded_entries)
-        self._folded_stiffness = self._layout.is_folded / (equations.softness + 1e-300)
+        layout = self._layout
+        self._folded = layout.folded.with_values(equations.matrix.values[layout.folded_entries])
+        self._folded_stiffness = layout.is_folded / (equations.softness + 1e-300)
 
     def _assembled(self, added: float) -> Any:
         equations, layout, folded = self._equations, self._layout, self._folded
