@@ -14,7 +14,9 @@ import numpy as np
 import macrotool
 from macrotool.api.scenario import Scenario
 from macrotool.errors import counted
-from macrotool.policy.problem import Formulation, Problem
+from macrotool.policy.formulation import Formulation
+from macrotool.policy.problem import Problem
+from macrotool.policy.reduced.local import adjoint_gradient
 from macrotool.policy.targets import targets_from_mapping
 from macrotool.simulation.settings import Settings
 from scripts.benchmarks import make_regions
@@ -38,16 +40,16 @@ def _gradient_times(instruments: int, periods: int) -> tuple[float, float, float
     simulations, gradients = [], []
     for repeat in range(200):
         began = time.perf_counter()
-        point = program.evaluate(steps[repeat % 2])
+        point = program.evaluate(program.response.origin + steps[repeat % 2])
         simulated = time.perf_counter()
-        exact = program.gradient(point)
+        exact = adjoint_gradient(program, point)
         gradients.append(time.perf_counter() - simulated)
         simulations.append(simulated - began)
 
     def differences() -> np.ndarray:
         return (
             np.array(
-                [program.evaluate(point.z + step).objective - point.objective for step in steps]
+                [program.evaluate(point.u + step).objective - point.objective for step in steps]
             )
             / 1e-6
         )
@@ -76,7 +78,7 @@ def gradients() -> Iterator[Row]:
 
 
 def bounded_policy() -> Iterator[Row]:
-    from scripts.benchmarks.ipopt import Sandy
+    from scripts.benchmarks.ipopt import Peer
 
     path = SAMPLES / "sandy" / "targets" / "bounded.toml"
     ours, output = solve_time(["optimize", "sandy.mdl", "--targets", path])
@@ -84,7 +86,7 @@ def bounded_policy() -> Iterator[Row]:
     times = []
     for _ in range(5):
         began = time.perf_counter()
-        objective = Sandy().optimise(tomllib.loads(path.read_text()), guess)
+        objective = Peer().optimise(tomllib.loads(path.read_text()), guess)
         times.append(time.perf_counter() - began)
     np.testing.assert_allclose(json.loads(output)["objective"], objective, rtol=1e-7)
     yield Row("SANDY, bounded optimum, solve", ours / typical_unit(), "N", 0.4)

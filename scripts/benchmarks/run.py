@@ -5,7 +5,7 @@ import os
 import sys
 import tempfile
 
-from scripts.benchmarks import commands, estimation, planning, policy, speed
+from scripts.benchmarks import commands, estimation, large_policies, planning, policy, speed
 from scripts.benchmarks.timing import ROOT, typical_unit
 
 CASES = [
@@ -15,6 +15,9 @@ CASES = [
     policy.gradients,
     policy.bounded_policy,
     policy.frbus_policy,
+    large_policies.chain_policy,
+    large_policies.regions_policy,
+    large_policies.pakistan_policy,
     speed.regions,
     speed.multicountry,
     speed.replicas,

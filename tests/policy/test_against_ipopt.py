@@ -4,7 +4,7 @@ import tomllib
 import pytest
 
 import macrotool
-from scripts.benchmarks.ipopt import Sandy
+from scripts.benchmarks.ipopt import Peer
 from tests.support import SANDY, assert_agrees, columns
 
 SCALES = {"IG": 1.1073, "X": 0.0058, "COTSSR": 0.00255, "DTAXR": 0.0045, "TINDR": 0.0026}
@@ -48,7 +48,7 @@ PROBLEMS = {
 @pytest.fixture(scope="module", params=PROBLEMS)
 def solved(request):
     problem = PROBLEMS[request.param]
-    return problem, Sandy().optimise(problem, columns(SANDY / "reference.expected.csv"))
+    return problem, Peer().optimise(problem, columns(SANDY / "reference.expected.csv"))
 
 
 @pytest.mark.parametrize(

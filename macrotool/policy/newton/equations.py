@@ -28,8 +28,9 @@ from macrotool.simulation.whole.system import Slopes
 _LEAST_SOFTNESS = 1e-12
 _LARGEST_SHIFT = 1e12
 _MOST_REFINEMENTS = 15
-# The largest residual, as a share of the right side, that does not call for a better solver.
-_TOLERABLE = 1e-5
+# A residual calls for a better solver only if it is far above what was asked for. A search's next
+# step makes up for as much as the larger of these shares of the right side.
+_TOLERABLE = (1e-5, 1e-3)
 
 Result = TypeVar("Result")
 
@@ -149,9 +150,10 @@ class NewtonEquations:
         """`accuracy` is the residual to aim for, as a share of the right side."""
         scaled = self.scaled
         right = np.concatenate([scaled.units * by_unknowns, scaled.row_units * by_rows])
+        tolerable = max(accuracy, float(np.clip(1e3 * accuracy, *_TOLERABLE)))
         while True:
             both, error = self._attempt(lambda: self._refined(right, accuracy))
-            if error <= max(accuracy, _TOLERABLE) or not self._untried:
+            if error <= tolerable or not self._untried:
                 break
             self._take_next_solver()
         d, dv = both[: len(scaled.units)], both[len(scaled.units) :]

@@ -27,6 +27,8 @@ from macrotool.policy.whole.merit import Accepted, Merit
 
 # From here down, the rows that bind can usually be told from the rest.
 _FINISHING_SHARE = 2e-4
+# Before that, `finish` can put right this share of them.
+_FEW = 1e-3
 _LAST_SHARE = 1e-14
 # Of each linear solve. Far from the optimum, more digits would not speed the search.
 _ACCURACY = 1e-3
@@ -211,7 +213,8 @@ class _Interior:
         # As mu shrinks, a row that binds loses its slack, and any other its multiplier.
         stiffness = barrier.stiffness(self.multipliers)
         trends = np.log(stiffness[barrier.at] / self.stiffness_before[barrier.at])
-        is_plain = share <= _FINISHING_SHARE or (share < FIRST_SHARE and (abs(trends) > 1).all())
+        doubtful = (abs(trends) <= 1).mean()
+        is_plain = share <= _FINISHING_SHARE or (share < FIRST_SHARE and doubtful < _FEW)
         if (is_plain or is_stuck) and (found := self._finish(stiffness > self.stiffness_before)):
             return Search(found, "converged")
         if is_stuck or share < _LAST_SHARE:
