@@ -4,12 +4,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from macrotool.data.table import Table
 from macrotool.errors import counted
 from macrotool.report.tables import aligned, number, paths_table
 
 if TYPE_CHECKING:
     from macrotool.api.optimization import Optimization
 
+_MOST_PERIODS = 500
 _MOST_BINDING = 40
 _MOST_ADJOINTS = 5
 
@@ -23,7 +25,7 @@ def policy_text(result: "Optimization", width: int) -> str:
         f"Objective: {before} before, {result.objective:.8g} after",
     ]
     if instruments := [name for name in result.names if name not in result.parameters]:
-        sections.append("Instruments\n" + paths_table(result._table.only(instruments), width))
+        sections.append("Instruments\n" + _paths(result._table.only(instruments), width))
     if result.parameters:
         chosen = [
             (n, number(result.baseline[n][0]), number(v)) for n, v in result.parameters.items()
@@ -37,7 +39,7 @@ def policy_text(result: "Optimization", width: int) -> str:
         # What is left of a target of zero, such as 3e-13, would only widen the table.
         pairs[abs(pairs) < 1e-11 * np.nanmax(abs(pairs), axis=(0, 2), keepdims=True)] = 0.0
         table = result._table._replace(names=names, values=pairs.reshape(len(pairs), -1))
-        sections += ["Targets\n" + paths_table(table, width), _tinbergen(result)]
+        sections += ["Targets\n" + _paths(table, width), _tinbergen(result)]
     if len(result.losses) > 1 and abs(result.objective) > 1e-12 * abs(
         result.initial_objective or 0
     ):
@@ -62,6 +64,12 @@ def policy_text(result: "Optimization", width: int) -> str:
     return "\n\n".join(sections)
 
 
+def _paths(table: Table, width: int) -> str:
+    shown = paths_table(table._replace(values=table.values[:_MOST_PERIODS]), width)
+    more = len(table.values) - _MOST_PERIODS
+    return shown + f"\nand {counted(more, 'more period')}" * (more > 0)
+
+
 def _adjoint(result: "Optimization", width: int) -> str:
     """For the equations in which a change of 1% of the variable is worth most."""
     worth = abs(result.adjoint.values * result.trajectories.values).sum(axis=0)
@@ -71,7 +79,7 @@ def _adjoint(result: "Optimization", width: int) -> str:
     )
     return (
         "Adjoint: what a unit added to an equation adds to the objective (--adjoint writes all)\n"
-        + paths_table(table, width)
+        + _paths(table, width)
     )
 
 

@@ -274,10 +274,12 @@ def test_the_report_does_not_promise_targets_that_limits_forbid(cli, model, writ
     assert "with rank 1, but limits bind" in run.err and "enough" not in run.err
 
 
-def test_many_instrument_values(model):
+def test_many_instrument_values(cli, model, write):
     loaded = model("instrument u; y = 0.5 * y(-1) + u;", first=0, u=[0] * 6001, y=[0])
     targets = {"targets": {"y": {"path": 1}}}
     assert loaded.optimize(targets)["u"] == pytest.approx([1] + [0.5] * 5999)
+    run = cli("optimize", "--targets", write("t.toml", "[targets.y]\npath = 1"))
+    assert "and 5,500 more periods" in run.err and len(run.out.splitlines()) == 6001
     assert "limit of 5,000 for bfgs" in message(
         macrotool.InputError, loaded.optimize, targets, method="bfgs"
     )
