@@ -1,6 +1,8 @@
 """`steady`, and the stability of the model around a steady state."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from itertools import compress
 from types import MappingProxyType
 from typing import Any, Unpack
 
@@ -8,14 +10,17 @@ from macrotool.api.model import ModelSource
 from macrotool.api.results import Immutable, import_pandas
 from macrotool.api.scenario import Scenario, ScenarioOptions
 from macrotool.api.tables import TableSource
-from macrotool.errors import InputError, SolveError
+from macrotool.errors import InputError, SolveError, listing
 from macrotool.simulation.frame import Frame
 from macrotool.simulation.settings import Settings, checked_settings
+from macrotool.simulation.settling import settled_values
 from macrotool.simulation.stability import Stability, pencil_size, stability
-from macrotool.simulation.steady import SteadyState
+from macrotool.simulation.steady import Rest, SteadyState, latest_values
 
 # The QZ decomposition of a pencil of this size takes a few seconds.
 _LARGEST_UNASKED = 600
+# As a ratio to the data, either way.
+_FAR = 100
 
 
 class Steady(Immutable):
@@ -53,6 +58,47 @@ def _final_frame(scenario: Scenario) -> Frame:
     return scenario.shocked(scenario.baseline(period, period, lags=lags), None)
 
 
+def _rest(frame: Frame, settings: Settings, *, thorough: bool = True) -> tuple[Rest, bool]:
+    """And whether a simulation reaches it."""
+    compiled, state = frame.compiled, SteadyState.at(frame, frame.first)
+    is_dynamic = compiled.max_lag > 0 and not compiled.uses.looks_ahead.any()
+    if is_dynamic and not compiled.model.steady_equations and not state.holds_already():
+        settled = settled_values(frame, frame.first, settings)
+        if settled is not None:
+            nearby = SteadyState.at(frame, frame.first, state.frame.compiled)
+            nearby.start_from(settled)
+            with suppress(SolveError):
+                return nearby.solve(settings, thorough=False), True
+    return state.solve(settings, thorough=thorough), False
+
+
+def _rest_with_warnings(scenario: Scenario, frame: Frame, settings: Settings) -> Rest:
+    rest, is_reached = _rest(frame, settings)
+    for warning in rest.warnings:
+        scenario.notes(warning)
+    if not rest.unique:
+        which = "that a simulation reaches" if is_reached else "found from the starting guess"
+        scenario.notes(
+            f"the steady state may not be unique, as with a unit root; this is the one {which}"
+        )
+    if is_reached:
+        return rest
+    found = stability(frame, rest.values) if pencil_size(frame) <= _LARGEST_UNASKED else None
+    if found and found.verdict == "explosive":
+        scenario.notes("warning: this steady state is unstable: paths that start near it move away")
+    size = frame.compiled.size
+    guess, values = abs(latest_values(frame, frame.first)[:size]), abs(rest.values[:size])
+    is_far = (values > _FAR * guess) & (guess > 0)
+    if found is None or found.verdict == "explosive":  # A gap may well close, but then stably.
+        is_far |= _FAR * values < guess
+    if is_far.any():
+        names = listing(list(compress(frame.compiled.names, is_far)), 6)
+        scenario.notes(
+            f"warning: the steady state is far from the data for {names}; there may be another"
+        )
+    return rest
+
+
 def steady(
     model: ModelSource,
     data: TableSource = None,
@@ -63,17 +109,13 @@ def steady(
 ) -> Steady:
     """The steady state for the inputs of period `end`, by default the last of the data.
 
-    The latest values of the endogenous variables up to then are the starting guess.
+    It is the one that a simulation reaches, if the model has no leads and settles. Otherwise the
+    latest values of the endogenous variables up to then are the starting guess.
     """
     settings = checked_settings("auto", tol, max_iter)
     scenario = Scenario(model, data, options, data_optional=True)
     frame = _final_frame(scenario)
-    rest = SteadyState.at(frame, frame.first).solve(settings)
-    if not rest.unique:
-        scenario.notes(
-            "the steady state may not be unique, as with a unit root;"
-            " this one is near the starting guess"
-        )
+    rest = _rest_with_warnings(scenario, frame, settings)
     return Steady(
         values=MappingProxyType(
             dict(zip(scenario.model.endogenous, rest.values.tolist(), strict=False))
@@ -92,7 +134,7 @@ def check_stability(scenario: Scenario, *, insist: bool) -> Stability | str:
     if not insist and pencil_size(frame) > _LARGEST_UNASKED:
         return "not checked, as the model is large; --stability checks it"
     try:
-        rest = SteadyState.at(frame, frame.first).solve(Settings(), thorough=insist)
+        rest, _ = _rest(frame, Settings(), thorough=insist)
     except (InputError, SolveError):
         if insist:
             raise

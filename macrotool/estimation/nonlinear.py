@@ -14,7 +14,8 @@ from macrotool.arrays import Floats
 from macrotool.estimation.criterion import Criterion
 from macrotool.estimation.linear import Factored, restrict
 
-EVALUATIONS = 1000
+# A long curved valley, as in NIST's Bennett5, takes a few thousand.
+EVALUATIONS = 10_000
 _USUAL = (0.5, -0.5, 1.0, 0.1, -0.1, 0.9, 2.0, -1.0, 0.01, -0.01, -2.0, 0.0)
 _RHOS = (0.0, 0.5, 0.9, -0.5, 0.99)
 _RANDOM_TRIALS = 40

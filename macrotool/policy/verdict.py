@@ -94,7 +94,7 @@ def _judge_all_terms(program: Program, point: Point, tolerance: float) -> Verdic
     rows = Rows(program)
     unjudged = Verdict("", point, rows, np.zeros(rows.count))
     program.system.put(point.w)
-    if not program.system.misses().max() <= _EQUATIONS_HOLD:
+    if not program.system.misses(_EQUATIONS_HOLD).max() <= _EQUATIONS_HOLD:
         return unjudged._replace(flaw="equations")
     with np.errstate(all="ignore"):
         here = rows.expand(point) or _just_inside(rows, point)
@@ -377,7 +377,7 @@ class _Smooth:
         if point and not worst < 1e-13:
             point = program.evaluate(point.u, point)
         point = point and self.whole.at(point.w)
-        if point is None or not self.whole.system.misses().max() <= _EQUATIONS_HOLD:
+        if point is None or not self.whole.system.misses(_EQUATIONS_HOLD).max() <= _EQUATIONS_HOLD:
             return None
         own = slice(len(point.violations))
         rounding = 1e-13 * (held | rows.equal)[rows.constraints]

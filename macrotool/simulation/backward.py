@@ -1,10 +1,11 @@
 """Solving one period after another."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
-from macrotool.compiler.native import Packed, routine
+from macrotool.compiler.native import Code, Packed, routine
 from macrotool.errors import InputError, SolveError
 from macrotool.simulation.frame import Frame
 from macrotool.simulation.methods import block_method
@@ -20,6 +21,8 @@ _FEWEST_FOR_BROYDEN = _FEWEST_FOR_VECTORS = 16
 _LARGEST_DENSE_BLOCK = 400
 # For a trial step of an optimiser, which can simply be shortened.
 _QUICK_ITERATIONS = 8
+# Machine code cannot be interrupted, so it returns after evaluating about this many equations.
+_EQUATIONS_IN_A_STINT = 10_000_000
 
 
 class PeriodSolver:
@@ -84,6 +87,8 @@ class PeriodSolver:
             for block, by_sweeps in zip(self.simultaneous, self.large, strict=True)
         ]
         wide = any(len(block.feedback) >= _FEWEST_FOR_VECTORS for block in self.simultaneous)
+        self._stint = max(_EQUATIONS_IN_A_STINT // compiled.size, 2_000)
+        kept, offsets, last_offsets, last_moves = np.zeros((4, compiled.size))
         entries = np.zeros(len(compiled.endogenous_uses.equation) + compiled.size)
         self.state = periods.Solver(
             arrays=frame.arrays(),
@@ -94,6 +99,7 @@ class PeriodSolver:
             # A method that no block uses is never called, so it need not be compiled.
             small_method=sweeps.entry if all(self.large) else routine(small.solve, wide=wide),
             large_method=routine(large.solve, wide=wide) if any(self.large) else sweeps.entry,
+            isolation=self._isolation() if any(self.large) else sweeps.entry,
             is_large=np.array(self.large, dtype=np.int64),
             checked=np.array([*self.order, -1], dtype=np.int64),
             width=len(compiled.names),
@@ -101,18 +107,27 @@ class PeriodSolver:
             tolerance=float(settings.tolerance),
             check_tolerance=float(settings.check_tolerance),
             damping=float(settings.damping),
-            max_iterations=0 if self._one_by_one else settings.iterations,
+            max_iterations=0 if self._one_by_one else min(settings.iterations, self._stint),
             errors=np.zeros(2 * compiled.size),
             entries=entries,
             own_terms=entries[-compiled.size :],
             work=np.zeros(max(work, default=0)),
+            kept=kept,
+            offsets=offsets,
+            last_offsets=last_offsets,
+            last_moves=last_moves,
             pivots=np.zeros(compiled.size, dtype=np.int64),
-            progress=np.zeros(4, dtype=np.int64),
+            progress=np.zeros(5, dtype=np.int64),
             worst=np.zeros(1),
         )
         self._packed = Packed(self.state)
         self._run = routine(periods.solve_periods)
-        self._probed = self._one_by_one or not any(self.large)
+
+    @staticmethod
+    def _isolation() -> Code:
+        from macrotool.simulation.native.isolation import isolation
+
+        return routine(isolation)
 
     def _wants_sweeps(self, block: Block) -> bool:
         method, compiled = self.settings.method, self.frame.compiled
@@ -148,24 +163,38 @@ class PeriodSolver:
 
     def solve(self, first: int, end: int, *, thorough: bool = True) -> None:
         """Solve and check the rows from `first` to `end`. Without `thorough`, give up early."""
-        if not self._probed:
-            self._probed = True
-            self.solve(first, first + 1, thorough=thorough)
-            self._probe_uniqueness(first)
-            first += 1
         progress = self.state.progress
         progress[periods.ROW], progress[periods.BLOCK] = first, 0
         progress[periods.KEPT] = -1
         recovered: set[tuple[int, int]] = set()
-        while (outcome := self._run(self._packed, end)) != periods.SOLVED:
+        while (outcome := self._advance(end)) != periods.SOLVED:
             row, block = int(progress[periods.ROW]), int(progress[periods.BLOCK])
-            if outcome == periods.CHECK_FAILED:
-                block = self._blame(row, recovered)
-            else:
+            if block < len(self.simultaneous):
                 self._check_before(row, self.simultaneous[block])
-            recovered.add((row, block))
+            elif failing := self._failing(row):
+                block = self._blame(row, failing[0], recovered)
+            else:
+                progress[periods.ROW], progress[periods.BLOCK] = row + 1, 0
+                continue
+            if outcome != periods.UNSURE:
+                recovered.add((row, block))
             self._recover(row, self._as_ordered[block], outcome, thorough)
             progress[periods.BLOCK] = block + 1
+
+    def _advance(self, end: int) -> int:
+        """The native loop, in stints, between which a Ctrl-C is noticed."""
+        progress, stints = self.state.progress, 0
+        while True:
+            place = tuple(progress[: periods.ITERATIONS])
+            outcome = self._run(self._packed, end, self.iterations + self._stint)
+            if outcome == periods.PAUSED:
+                continue
+            if outcome != periods.OUT_OF_ITERATIONS or self._one_by_one:
+                return outcome
+            stints = stints + 1 if tuple(progress[: periods.ITERATIONS]) == place else 1
+            if stints * self.state.max_iterations >= self.settings.iterations:
+                return outcome
+            progress[periods.RESUMING] = 1
 
     def _recover(self, row: int, block: Block, outcome: int, thorough: bool) -> None:
         from macrotool.simulation.recovery import Recovery
@@ -173,13 +202,19 @@ class PeriodSolver:
         method, limited = self.settings.method, outcome == periods.OUT_OF_ITERATIONS
         recovery = Recovery(self.frame, block, row, self.settings)
         # A method that the user chose is allowed to fail. A failed check is always mended.
-        may_recover = outcome == periods.CHECK_FAILED or method in ("auto", "newton", "full-newton")
+        is_mended = outcome in (periods.CHECK_FAILED, periods.UNSURE)
+        may_recover = is_mended or method in ("auto", "newton", "full-newton")
         if not self._one_by_one and (not may_recover or (limited and self.settings.max_iterations)):
             raise recovery.give_up(limited)
-        recovery.solve(thorough=thorough, limit=None if thorough else _QUICK_ITERATIONS)
+        self.state.progress[periods.KEPT] = -1
+        if outcome == periods.UNSURE and recovery.confirms():
+            return
+        found = recovery.solve(thorough=thorough, limit=None if thorough else _QUICK_ITERATIONS)
         self.used_fallback = True
         self.state.progress[periods.ITERATIONS] += recovery.newton.iterations
-        if recovery.scattered and not self.notes:
+        if not any(note.startswith("warning") for note in self.notes):
+            self.notes += found.warnings
+        if recovery.scattered and not any("distant" in note for note in self.notes):
             name = self.frame.compiled.names[block.feedback[0]]
             self.notes.append(
                 f"in {self.frame.period(row)} the block of {name} was solved only from a distant"
@@ -187,30 +222,32 @@ class PeriodSolver:
             )
 
     def _failing(self, row: int) -> list[int]:
-        """The equations that do not pass the check, in the order of solution."""
-        residuals, magnitudes = self.state.residuals.rows(self.state.arrays, row, 1).reshape(2, -1)
-        with np.errstate(all="ignore"):
-            passes = (
-                abs(residuals) / (magnitudes + periods.SMALLEST_SCALE) <= self.state.check_tolerance
-            )
-        passes &= np.isfinite(self.frame.values[row, : len(passes)])
-        return [variable for variable in self.order if not passes[variable]]
+        """The equations that do not hold, in the order of solution."""
+        from macrotool.simulation.judge import Judge
+        from macrotool.simulation.window import Window
+
+        window = Window(self.frame, np.array(self.order), row, 1)
+        x, tolerance = window.get(), self.state.check_tolerance
+        (shares,) = Judge(window).shares(x, *window.evaluate(x), tolerance)
+        passes = (shares <= tolerance) & np.isfinite(x[0])
+        if passes.all():
+            self.state.worst[0] = max(self.max_residual, shares.max())
+        return list(compress(self.order, ~passes))
 
     def _check_before(self, row: int, block: Block) -> None:
         """A block may have failed only because an equation before it did."""
         from macrotool.simulation.diagnosis import undefined_term
 
-        earlier = set(self.order[: self.order.index(block.variables[0])])
-        if error := undefined_term(
-            self.frame, row, [v for v in self._failing(row) if v in earlier]
-        ):
+        earlier = self.order[: self.order.index(block.variables[0])]
+        residuals = self.state.residuals.rows(self.state.arrays, row, 1)[0]
+        defined = np.isfinite(residuals[earlier] + self.frame.values[row, earlier])
+        if error := undefined_term(self.frame, row, list(compress(earlier, ~defined))):
             raise error
 
-    def _blame(self, row: int, recovered: set[tuple[int, int]]) -> int:
+    def _blame(self, row: int, variable: int, recovered: set[tuple[int, int]]) -> int:
         """The block to solve again after a failed check."""
         from macrotool.simulation.diagnosis import show_equation, undefined_term
 
-        variable = self._failing(row)[0]
         for position, block in enumerate(self.simultaneous):
             if variable in block.variables and (row, position) not in recovered:
                 return position
@@ -220,26 +257,3 @@ class PeriodSolver:
             None,
             show_equation(self.frame, row, variable),
         )
-
-    def _probe_uniqueness(self, row: int) -> None:
-        """Sweeps cannot see that a block is singular. From another start, they end elsewhere."""
-        state, values = self.state, self.frame.values[row]
-        solution, iterations = values.copy(), self.iterations
-        for position in np.flatnonzero(self.large).tolist():
-            block = self.simultaneous[position]
-            feedback = list(block.feedback)
-            nudge = 1e-4 * (abs(solution[feedback]) + periods.SMALLEST_SCALE)
-            state.work[: len(feedback)] = solution[feedback] + nudge * (
-                2 + np.sin(np.arange(len(feedback)))
-            )
-            state.sweeps.entry(
-                state.arrays, 2 * position, row, 1, state.errors, state.sweeps.scratch
-            )
-            state.large_method(self._packed, position, row)
-            allowed = max(1e-5, 1e5 * self.settings.tolerance) * nudge
-            agrees = (abs(values[feedback] - solution[feedback]) <= allowed).all()
-            values[:] = solution
-            if not agrees:
-                self._recover(row, block, periods.CHECK_FAILED, True)
-                values[:] = solution
-        state.progress[periods.ITERATIONS] = iterations

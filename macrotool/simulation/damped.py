@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from macrotool.arrays import Floats
+from macrotool.simulation.judge import ACCURATE, DETERMINED, Judge
 from macrotool.simulation.settings import Settings
 from macrotool.simulation.stacked.banded import SingularError
 from macrotool.simulation.stacked.routes import LinearSolve, Route
@@ -28,6 +29,13 @@ class Outcome(NamedTuple):
     blocked: Floats | None = None
     """A step from near `point` that left the domain of some function."""
     out_of_iterations: bool = False
+    loosest: tuple[int, int] | None = None
+    """If the equations hold but rounding alone would move the point far: the cell it moves most."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def is_undetermined(self) -> bool:
+        return self.loosest is not None
 
 
 def _floor(sizes: Floats) -> Floats:
@@ -41,7 +49,7 @@ def _floor(sizes: Floats) -> Floats:
 
 
 def misses(residuals: Floats, magnitudes: Floats) -> Floats:
-    """Each residual as a share of the size of its equation's terms."""
+    """Each residual as a share of the size of its terms. It steers, and `judge.py` decides."""
     finite = np.isfinite(residuals) & np.isfinite(magnitudes)
     magnitudes = np.where(finite, magnitudes, 0.0)
     return np.where(finite, abs(residuals) / (magnitudes + _floor(magnitudes)), np.inf)
@@ -77,12 +85,20 @@ def _improves(
     )
 
 
-def _is_determined(trial: _Trial, solve: LinearSolve) -> bool:
-    """False where rounding alone would move the point far, as when it has run off to infinity."""
-    return bool(
-        abs(solve(1e-16 * trial.magnitudes, _ROUGH)).max()
-        <= 1e-5 * max(abs(trial.x).max(), 1.0, 1e-9 * trial.magnitudes.max())
-    )
+def _repeated_root(here: _Trial, step: Floats, last_step: Floats | None) -> Floats | None:
+    """At a root of multiplicity m, each step is (m - 1) / m of the last, and m of them reach it."""
+    if last_step is None:
+        return None
+    scale = _peaks(here.x, here.x + last_step)
+    step, last_step = step / scale, last_step / scale
+    ratio = float((step * last_step).sum() / np.square(last_step).sum())
+    if not 0.45 < ratio < 0.95 or _length(step - ratio * last_step) > 0.01 * _length(step):
+        return None
+    multiplicity = 1 / (1 - ratio)
+    if abs(multiplicity - round(multiplicity)) > 0.01:
+        return None
+    root: Floats = here.x - round(multiplicity) * step * scale
+    return root
 
 
 class Newton:
@@ -90,6 +106,7 @@ class Newton:
         self.window = window
         self.settings = settings
         self.route = route or Route()
+        self.judge = Judge(window)
         self.iterations = 0
         """Over all calls."""
         self._last: tuple[Floats, LinearSolve] | None = None
@@ -114,10 +131,51 @@ class Newton:
             solve = self.route.factorize(matrix)
             self._last = matrix.slopes, solve
         try:
-            return solve(here.residuals, min(1e-3, max(here.miss**2, 1e-6))), solve, False
+            return solve(self._pressing(here), min(1e-3, max(here.miss**2, 1e-6))), solve, False
         except SingularError:
             self._last, solve = None, least_squares(matrix)
             return solve(here.residuals, 0.0), solve, True
+
+    def _pressing(self, here: _Trial) -> Floats:
+        """The residuals, less rounding errors that an unstable root would magnify over time."""
+        if self.window.count == 1:
+            return here.residuals
+        return np.where(abs(here.residuals) <= 2e-16 * here.magnitudes, 0.0, here.residuals)
+
+    def _judged(
+        self, trial: _Trial, start: Floats, solve: LinearSolve, singular: bool
+    ) -> Outcome | None:
+        """None if some equation does not hold yet."""
+        x, tolerance = trial.x, self.settings.check_tolerance
+        miss = self.judge.shares(x, trial.residuals, trial.magnitudes, tolerance).max()
+        if not miss <= tolerance:
+            return None
+        outcome = Outcome(True, 0, x, float(miss), singular)
+        if singular:
+            return outcome
+        uncertainty = self.judge.uncertainty(x, trial.magnitudes, solve)
+        if uncertainty.max() <= ACCURATE:
+            return outcome
+        period, column = divmod(int(uncertainty.argmax()), x.shape[1])
+        frame = self.window.frame
+        name = frame.compiled.names[self.window.variables[column]]
+        where = f"{name} in {frame.describe_row(self.window.first + period)}"
+        if uncertainty.max() <= DETERMINED:
+            note = (
+                f"warning: rounding leaves {where} uncertain by {uncertainty.max():.0e} of its size"
+            )
+            return outcome._replace(warnings=(note,))
+        # Where a path stays at rest nothing is rounded, however much that would be magnified.
+        moved = (x != start).any(axis=1, keepdims=True)
+        last = np.arange(len(x))[:, None] == len(x) - 1
+        if (
+            len(x) > 1
+            and self.judge.uncertainty(x, trial.magnitudes, solve, moved).max() <= ACCURATE
+            and self.judge.uncertainty(x, trial.magnitudes, solve, last)[-1].max() <= ACCURATE
+        ):
+            note = f"warning: {where} is very sensitive to the values at the other end of the range"
+            return outcome._replace(warnings=(note,))
+        return outcome._replace(converged=False, singular=True, loosest=(period, column))
 
     def solve(
         self,
@@ -157,6 +215,7 @@ class Newton:
         if not np.isfinite(here.miss):
             return best
         tolerance, crawling, confirming = self.settings.tolerance, 0, False
+        last_step: Floats | None = None
         for iteration in range(1, limit + 1):
             solve = None  # Frees the last factors before the next are made.
             step, solve, singular = self._step(here)
@@ -164,6 +223,12 @@ class Newton:
             at_rest = (here.x == 0) & (here.residuals == 0)
             step[at_rest & (abs(step) < _ROUNDING * abs(step).max())] = 0.0
             best = best._replace(iterations=iteration, singular=singular, blocked=None)
+            root = _repeated_root(here, step, last_step)
+            if root is not None and (leap := at(root)).miss <= 1e-3 * here.miss:
+                here, last_step = leap, None
+                if (leap.residuals == 0).all():
+                    return Outcome(True, iteration, leap.x, 0.0, singular=True)
+                continue
             for fraction in _FRACTIONS:
                 trial = at(here.x - fraction * step)
                 if not np.isfinite(trial.miss):
@@ -175,13 +240,20 @@ class Newton:
                     if not confirming and (abs(trial.x - here.x) > 1e-3 * size + vanished).any():
                         confirming = True
                         break
-                    error = abs(solve(trial.residuals, _ROUGH))
-                    exact = misses(trial.residuals, trial.magnitudes).max() <= _ROUNDING
+                    error = abs(solve(self._pressing(trial), _ROUGH))
+                    exact = (abs(trial.residuals) <= _ROUNDING * trial.magnitudes).all()
                     if exact or (error <= np.maximum(tolerance * size, vanished)).all():
-                        trusted = singular or _is_determined(trial, solve)
-                        return Outcome(
-                            trusted, iteration, trial.x, trial.miss, singular or not trusted
+                        if np.any(target):
+                            return Outcome(True, iteration, trial.x, trial.miss, singular)
+                        # What has all but vanished is most likely on its way to zero.
+                        traces = abs(trial.x) <= np.maximum(vanished, 1e-6 * abs(here.x))
+                        judged = self._judged(trial, start, solve, singular) or self._judged(
+                            at(np.where(traces, 0.0, trial.x)), start, solve, singular
                         )
+                        if judged:
+                            return judged._replace(iterations=iteration)
+                        self.window.set(trial.x)
+                        break
                 if trial.miss < 0.1 * here.miss < 1e-3 or _improves(
                     here, trial, step, fraction, None if singular else solve
                 ):
@@ -191,7 +263,7 @@ class Newton:
                     break
             else:
                 return best
-            here = trial
+            here, last_step = trial, step if fraction == 1 else None
             if here.miss <= best.miss or iteration == 1:
                 best = best._replace(point=here.x, miss=here.miss)
             crawling = crawling + 1 if fraction < 1e-3 else 0

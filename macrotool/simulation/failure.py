@@ -86,6 +86,22 @@ def _is_linear(window: Window, point: Floats) -> bool:
     return bool(np.allclose(here, window.jacobian().slopes, rtol=1e-9, atol=0))
 
 
+def _undetermined(window: Window, outcome: Outcome) -> SolveError:
+    assert outcome.loosest is not None
+    frame, (period, column) = window.frame, outcome.loosest
+    row, variable = window.first + period, int(window.variables[column])
+    window.set(outcome.point)
+    cause = "the search may have run off to where the equations are flat"
+    if window.count > 1:
+        cause = f"an unstable root may magnify it over the range, or {cause}"
+    return SolveError(
+        f"no solution found in {frame.describe_row(row)}: the equations hold only to within"
+        f" rounding error, which decides the value of {frame.compiled.names[variable]}",
+        None,
+        [*show_equation(frame, row, variable), cause],
+    )
+
+
 def no_solution(window: Window, outcome: Outcome, limit: int) -> MacrotoolError:
     frame = window.frame
     if undefined := undefined_at(window, outcome.point):
@@ -93,8 +109,11 @@ def no_solution(window: Window, outcome: Outcome, limit: int) -> MacrotoolError:
     blocked = None if outcome.blocked is None else undefined_at(window, outcome.blocked)
     if isinstance(blocked, InputError):
         return blocked
-    if outcome.singular and _is_linear(window, outcome.point):
+    is_magnified = outcome.is_undetermined and window.count > 1
+    if outcome.singular and not is_magnified and _is_linear(window, outcome.point):
         return singular_error(window, outcome.point, "no solution")
+    if outcome.is_undetermined:
+        return _undetermined(window, outcome)
     miss = misses(*window.evaluate(outcome.point))
     columns = np.argsort(-miss.max(axis=0), kind="stable")[:3]
     worst = [(window.first + int(miss[:, c].argmax()), int(window.variables[c])) for c in columns]

@@ -11,10 +11,12 @@ import numpy as np
 from macrotool.arrays import Floats, Ints
 from macrotool.errors import InputError, SolveError, counted
 from macrotool.simulation.inputs import Input
+from macrotool.simulation.judge import Judge
 from macrotool.simulation.linear import Linearisation
 from macrotool.simulation.simulator import Simulator
 from macrotool.simulation.whole.system import System
 from macrotool.simulation.whole.unknowns import Choices
+from macrotool.simulation.window import Window
 
 _HALVINGS = 25
 
@@ -73,14 +75,12 @@ class Matching:
             name = self.inputs[int(np.isnan(values).argmax()) // frame.count].name(frame.compiled)
             raise InputError(f"--using: {name} needs a starting value in every period")
         self.simulator.solve()
+        self._window = Window(frame, np.arange(frame.compiled.size), frame.first, frame.count)
         self.linearisation = Linearisation(System(frame, Choices(self.inputs)))
-        sizes = np.zeros(frame.compiled.size)
-        np.maximum.at(
-            sizes, self.cells[1], np.maximum(abs(self.desired), abs(self.solved[self.cells]))
-        )
-        self.scales = np.where(sizes > 1e-12, sizes, 1.0)[self.cells[1]]
         free = None
+        largest_terms = 1e3 * self._terms()
         for _ in range(limit):
+            self._set_scales(largest_terms)
             if abs(self._misses()).max() <= 1e-3 * tolerance:
                 return
             multipliers = self._multipliers()
@@ -90,8 +90,43 @@ class Matching:
             step[free] = -inverse @ self._misses()
             if not self._advance(values, step, tolerance):
                 break
+        self._set_scales(largest_terms)
         if abs(self._misses()).max() > tolerance:
-            raise self._failure(rank)
+            assert free is not None
+            raise self._failure(rank, self._instability(multipliers, free), tolerance)
+
+    def _terms(self) -> Floats:
+        """The size of the terms that make each matched value."""
+        x = self._window.get()
+        return Judge(self._window).sizes(x, self._window.evaluate(x)[1])[self.cells]
+
+    def _set_scales(self, largest_terms: Floats) -> None:
+        """A target of zero can be met only to within the rounding error of its terms.
+
+        Terms that have exploded on the way excuse nothing.
+        """
+        sizes = np.zeros(self.frame.compiled.size)
+        terms = np.minimum(self._terms(), np.where(largest_terms > 0, largest_terms, np.inf))
+        np.maximum.at(sizes, self.cells[1], abs(self.desired) + 1e-4 * terms)
+        self.scales = np.where(sizes > 1e-100, sizes, 1.0)[self.cells[1]]
+
+    def _instability(self, multipliers: Floats, free: Ints) -> str:
+        """Its sign is a path of an input that grows without a break, and yet moves no target."""
+        frame, path = self.frame, np.zeros(multipliers.shape[1])
+        if len(free) != len(multipliers):
+            return ""
+        norms = np.linalg.norm(multipliers[:, free], axis=0) + 1e-300
+        _, values, right = np.linalg.svd(multipliers[:, free] / norms)
+        path[free] = abs(right[-1])
+        item, peak = divmod(int(path.argmax()), frame.count)
+        own = path.reshape(-1, frame.count)[item, : peak + 1]
+        if values[-1] > 1e-5 * values[0] or peak < 6 or not own[-6:-3].max() > 1e-6 * own[-1]:
+            return ""
+        return (
+            f"{self.inputs[item].name(frame.compiled)} would have to grow or swing without limit,"
+            " as its later effects outweigh its first (instrument instability);"
+            " optimize, with a cost on its changes, finds a compromise"
+        )
 
     def _advance(self, values: Floats, step: Floats, tolerance: float) -> bool:
         """Take as much of the step as helps, in place."""
@@ -109,16 +144,18 @@ class Matching:
         self._move(values)
         return False
 
-    def _failure(self, rank: int) -> SolveError:
+    def _failure(self, rank: int, instability: str, tolerance: float) -> SolveError:
         frame, misses = self.frame, abs(self._misses())
         details = []
-        for at in np.argsort(-misses)[: min(5, int((misses > 1e-9).sum()))]:
+        for at in np.argsort(-misses)[: min(5, int((misses > tolerance).sum()))]:
             period, variable = self.cells[0][at], self.cells[1][at]
             details.append(
                 f"{frame.compiled.names[variable]} in {frame.period(frame.first + period)} reaches"
-                f" {self.solved[period, variable]:.8g}, not {self.desired[at]:.8g}"
+                f" {self.solved[period, variable]:.12g}, not {self.desired[at]:.12g}"
             )
-        if rank < len(misses):
+        if instability:
+            details.append(instability)
+        elif rank < len(misses):
             details.append(
                 f"the inputs can move only {rank} of the {counted(len(misses), 'value')}"
                 " independently; optimize finds the best compromise"

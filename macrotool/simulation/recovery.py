@@ -42,9 +42,12 @@ class Recovery:
 
     def solve(self, *, thorough: bool = True, limit: int | None = None) -> Outcome:
         best: Outcome | None = None
+        ran_away = False
         for outcome in self._attempts(limit):
-            if outcome is None:
+            # Further out than a runaway got, all slopes vanish, and any point passes for a root.
+            if outcome is None or (ran_away and outcome.singular):
                 continue
+            ran_away |= outcome.is_undetermined
             if outcome.converged:
                 if outcome.singular and self.must_be_unique:
                     check_unique(self.newton, outcome)
@@ -55,6 +58,16 @@ class Recovery:
                 break
         assert best is not None
         raise self._explain(best)
+
+    def confirms(self) -> bool:
+        """Whether the point in place stands: Newton's method stays there, with regular slopes."""
+        outcome = self.newton.solve(self.reached)
+        if outcome.converged and outcome.singular:
+            check_unique(self.newton, outcome)
+        self.window.set(self.reached)
+        allowed = max(1e3 * self.settings.tolerance, 1e-8) * abs(self.reached).max()
+        is_near = abs(outcome.point - self.reached).max() <= allowed
+        return outcome.converged and not outcome.warnings and bool(is_near)
 
     def give_up(self, out_of_iterations: bool) -> MacrotoolError:
         return self._explain(

@@ -25,6 +25,7 @@ class Rest(NamedTuple):
     unique: bool
     iterations: int
     max_residual: float
+    warnings: tuple[str, ...] = ()
 
 
 def static_equations(compiled: CompiledModel, graph: Graph) -> list[Equation]:
@@ -65,6 +66,13 @@ def static_model(compiled: CompiledModel) -> CompiledModel:
     )
 
 
+def latest_values(frame: Frame, row: int) -> Floats:
+    """Of all the variables, in the row or else before it."""
+    known = ~np.isnan(frame.values[: row + 1])
+    values: Floats = frame.values[row - known[::-1].argmax(axis=0), np.arange(known.shape[1])]
+    return values
+
+
 class SteadyState:
     """`values` holds the inputs, and guesses of the endogenous variables where there are any."""
 
@@ -85,9 +93,7 @@ class SteadyState:
     @classmethod
     def at(cls, frame: Frame, row: int, static: CompiledModel | None = None) -> "SteadyState":
         """With one row's inputs. What the row lacks is the latest value before it."""
-        known = ~np.isnan(frame.values[: row + 1])
-        latest = row - known[::-1].argmax(axis=0)
-        values = frame.values[latest, np.arange(known.shape[1])]
+        values = latest_values(frame, row)
         parameters = frame.parameters[row if len(frame.parameters) > 1 else 0]
         steady = cls(
             static or static_model(frame.compiled),
@@ -100,6 +106,10 @@ class SteadyState:
         if frame.holds is not None and row < frame.end:
             steady.frame.holds = np.tile(frame.holds[row], (len(steady.frame.values), 1))
         return steady
+
+    def start_from(self, endogenous: Floats) -> None:
+        for array in (self.frame.values, self.frame.data):
+            array[self.frame.first, : len(endogenous)] = endogenous
 
     def residuals(self) -> tuple[Floats, Floats]:
         """Of the guess as it stands, with the size of the terms."""
@@ -132,6 +142,7 @@ class SteadyState:
             not outcome.singular,
             recovery.newton.iterations,
             outcome.miss,
+            outcome.warnings,
         )
 
 

@@ -47,7 +47,7 @@ def settled(equations: NewtonEquations, point: Point, active: Flags) -> Point:
     program = rows.program
     for _ in range(_MOST_SETTLINGS):
         program.system.put(point.w)
-        if program.system.misses().max() <= 10 * HOLDS:
+        if program.system.misses(10 * HOLDS).max() <= 10 * HOLDS:
             break
         program.system.put(point.w, program.piece)
         misses = np.zeros(rows.count)

@@ -62,8 +62,13 @@ def anderson(solver: Solver, block: int, row: int) -> int:
     image = y[3 * size :]
     proposal = y[4 * size :]
     history = y[5 * size :]
+    least = 0.0
     for k in range(size):
-        weights[k] = 1.0 / (abs(y[k]) + SMALLEST_SCALE)
+        least = max(least, abs(y[k]))
+    if least < 1e-100 or least > SMALLEST_SCALE:
+        least = SMALLEST_SCALE
+    for k in range(size):
+        weights[k] = 1.0 / (abs(y[k]) + least)
     count = 0
     for iteration in range(solver.max_iterations):
         solver.progress[ITERATIONS] += 1

@@ -10,10 +10,13 @@ import math
 from macrotool.arrays import Floats
 from macrotool.compiler.kernels import run
 from macrotool.simulation.native.periods import (
+    CHECK_FAILED,
     ITERATIONS,
     OUT_OF_ITERATIONS,
     SOLVED,
     STUCK,
+    UNDERFLOW,
+    UNSURE,
     Solver,
     feedback_count,
     member_count,
@@ -23,7 +26,8 @@ from macrotool.simulation.native.reduction import factorize, reduce_block, subst
 
 # A variable that is a small difference of large terms is known only to a fraction of those.
 _SHARE_OF_TERMS = 1e-5
-_WORST_CONDITION = 1e9
+# Past this, rounding may cost more than the 1e-8 to which results are good.
+_WORST_CONDITION = 1e8
 _SHORTEST_STEP = 1e-4
 
 
@@ -81,18 +85,26 @@ def step_length(step: Floats, scales: Floats, size: int) -> float:
 
 def is_determined(y: Floats, reach: Floats, size: int) -> bool:
     """False where rounding alone would move y far. `reach` comes from `linearise`."""
+    largest = 0.0
+    for k in range(size):
+        largest = max(largest, abs(y[k]))
     worst = 0.0
     for k in range(size):
-        worst = max(worst, abs(reach[k]) / (abs(y[k]) + 1.0))
+        worst = max(worst, abs(reach[k]) / (abs(y[k]) + min(largest, 1.0) + UNDERFLOW))
     return worst <= _WORST_CONDITION
 
 
 def verdict(solver: Solver, block: int, row: int, y: Floats, reach: Floats, matrix: Floats) -> int:
-    """For methods that end at y without a Jacobian there."""
+    """For methods that end at y without a Jacobian there. The last sweep must have been at y."""
     size = feedback_count(solver, block)
-    if linearise(solver, block, row, reach, matrix) and is_determined(y, reach, size):
-        return SOLVED
-    return STUCK
+    if not (linearise(solver, block, row, reach, matrix) and is_determined(y, reach, size)):
+        return UNSURE
+    substitute(matrix, size, solver.pivots, solver.errors)
+    for k in range(size):
+        scale = max(abs(y[k]), _SHARE_OF_TERMS * abs(reach[k]))
+        if not abs(solver.errors[k]) <= solver.check_tolerance * scale + UNDERFLOW:
+            return CHECK_FAILED
+    return SOLVED
 
 
 def newton(solver: Solver, block: int, row: int) -> int:
@@ -114,7 +126,7 @@ def newton(solver: Solver, block: int, row: int) -> int:
         correct(solver, matrix, size, step)
         determined = is_determined(y, scales, size)
         for k in range(size):
-            scales[k] = max(_SHARE_OF_TERMS * abs(scales[k]), 1e-290)
+            scales[k] = max(_SHARE_OF_TERMS * abs(scales[k]), UNDERFLOW)
             scales[k] = max(scales[k], max(abs(y[k]), abs(y[k] - step[k])))
         length = step_length(step, scales, size)
         fraction = 1.0

@@ -8,10 +8,11 @@ from macrotool.compiler.kernels import Arrays, Kernel, run
 from macrotool.compiler.native import Code
 from macrotool.simulation.native.reduction import Pattern
 
-SOLVED, STUCK, OUT_OF_ITERATIONS, CHECK_FAILED = range(4)
-ROW, BLOCK, ITERATIONS, KEPT = range(4)
-# Residuals are judged against the size of their terms plus this, so that 1e-17 counts as zero.
+SOLVED, STUCK, OUT_OF_ITERATIONS, CHECK_FAILED, UNSURE, PAUSED = range(6)
+ROW, BLOCK, ITERATIONS, KEPT, RESUMING = range(5)
+# Methods that know no slopes take a variable at zero to be this large. The check forgives nothing.
 SMALLEST_SCALE = 1e-4
+UNDERFLOW = 1e-290
 
 
 class Solver(NamedTuple):
@@ -22,6 +23,7 @@ class Solver(NamedTuple):
     residuals: Kernel
     small_method: Code
     large_method: Code
+    isolation: Code
     is_large: Ints
     """For each block, 1 if `large_method` solves it."""
     checked: Ints
@@ -32,15 +34,23 @@ class Solver(NamedTuple):
     check_tolerance: float
     damping: float
     max_iterations: int
+    """Of one call of a method."""
     errors: Floats
     entries: Floats
     own_terms: Floats
     """The end of `entries`: see `Kernels.block_jacobians`."""
     work: Floats
+    kept: Floats
+    """The values of a block's members, while other points are tried."""
+    offsets: Floats
+    """What the errors of a block are to equal. They are zero outside `isolation`."""
+    last_offsets: Floats
+    last_moves: Floats
+    """By member: the offsets that `isolation` last tried, and how they moved the solution."""
     pivots: Ints
     progress: Ints
-    """ROW and BLOCK to start at, and on return where it stopped; ITERATIONS so far; and the
-    block whose Jacobian is KEPT in `work`, or -1."""
+    """ROW and BLOCK to start at, and on return where it stopped; ITERATIONS so far; the block
+    whose Jacobian is KEPT in `work`, or -1; and 1 if it is RESUMING from the guess in `work`."""
     worst: Floats
 
 
@@ -65,8 +75,30 @@ def sweep(solver: Solver, block: int, row: int, guess: Floats) -> bool:
     run(solver.sweeps, solver.arrays, 2 * block + 1, row, solver.errors)
     total = 0.0
     for k in range(size):
+        solver.errors[k] -= solver.offsets[k]
         total += abs(solver.errors[k])
     return math.isfinite(total)
+
+
+def keep_members(solver: Solver, block: int, row: int) -> None:
+    current = solver.arrays.values[row * solver.width :]
+    variables = solver.pattern.variable[solver.pattern.start[block] :]
+    kept = solver.kept
+    for k in range(member_count(solver, block)):
+        kept[k] = current[variables[k]]
+
+
+def restore_members(solver: Solver, block: int, row: int) -> None:
+    current = solver.arrays.values[row * solver.width :]
+    variables = solver.pattern.variable[solver.pattern.start[block] :]
+    kept = solver.kept
+    for k in range(member_count(solver, block)):
+        current[variables[k]] = kept[k]
+
+
+def uneven(k: int) -> float:
+    """Between 1 and 2, with no pattern that a model would share."""
+    return 1.0 + (k * k * 37 + k * 11) % 101 / 101.0
 
 
 def _misfit(
@@ -121,7 +153,7 @@ def _passes_check(solver: Solver, row: int) -> bool:
     position = 0
     while solver.checked[position] >= 0:
         equation = solver.checked[position]
-        miss = abs(residuals[equation]) / (residuals[solver.equations + equation] + SMALLEST_SCALE)
+        miss = abs(residuals[equation]) / (residuals[solver.equations + equation] + UNDERFLOW)
         if not (miss <= solver.check_tolerance and math.isfinite(current[equation])):
             return False
         worst = max(worst, miss)
@@ -130,20 +162,32 @@ def _passes_check(solver: Solver, row: int) -> bool:
     return True
 
 
-def solve_periods(solver: Solver, end: int) -> int:
+def _solve_block(solver: Solver, block: int, row: int) -> int:
+    progress = solver.progress
+    run(solver.sweeps, solver.arrays, 2 * block, row, solver.errors)
+    if progress[KEPT] != block:
+        progress[KEPT] = -1
+    if progress[RESUMING] == 0:
+        _choose_start(solver, block, row)
+    progress[RESUMING] = 0
+    if solver.is_large[block] == 0:
+        outcome: int = solver.small_method(solver, block, row)
+        return outcome
+    outcome = solver.large_method(solver, block, row)
+    if outcome == SOLVED:
+        outcome = solver.isolation(solver, block, row)
+    return outcome
+
+
+def solve_periods(solver: Solver, end: int, pause: int) -> int:
+    """It pauses between periods once the count of iterations has passed `pause`."""
     progress = solver.progress
     while progress[ROW] < end:
         row = progress[ROW]
+        if progress[ITERATIONS] > pause:
+            return PAUSED
         while progress[BLOCK] < solver.pattern.blocks:
-            block = progress[BLOCK]
-            run(solver.sweeps, solver.arrays, 2 * block, row, solver.errors)
-            if progress[KEPT] != block:
-                progress[KEPT] = -1
-            _choose_start(solver, block, row)
-            if solver.is_large[block] == 1:
-                outcome = solver.large_method(solver, block, row)
-            else:
-                outcome = solver.small_method(solver, block, row)
+            outcome = _solve_block(solver, progress[BLOCK], row)
             if outcome != SOLVED:
                 return outcome
             progress[BLOCK] += 1

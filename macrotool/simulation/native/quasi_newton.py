@@ -13,18 +13,24 @@ from macrotool.simulation.native.newton import (
     linearise,
     newton_work,
     step_length,
+    verdict,
 )
 from macrotool.simulation.native.periods import (
     ITERATIONS,
     KEPT,
     OUT_OF_ITERATIONS,
+    SMALLEST_SCALE,
     SOLVED,
     STUCK,
     Solver,
     feedback_count,
+    keep_members,
     member_count,
+    restore_members,
     sweep,
+    uneven,
 )
+from macrotool.simulation.native.reduction import substitute
 
 _MEMORY = 12
 
@@ -51,6 +57,34 @@ def _update(steps: Floats, count: int, scales: Floats, size: int) -> None:
                 newest[k] += share * earlier[size + k]
             else:
                 newest[k] /= 1.0 - share
+
+
+def _is_still_near(solver: Solver, block: int, row: int, terms: Floats, matrix: Floats) -> bool:
+    """Whether the kept Jacobian can undo a small move from the solution.
+
+    If not, a small correction proves nothing, and the true Jacobian may even be singular.
+    """
+    size = feedback_count(solver, block)
+    y = solver.work
+    trial = y[size:]
+    moves = y[2 * size :]
+    changes = y[3 * size :]
+    for k in range(size):
+        moves[k] = 1e-6 * uneven(k) * max(abs(y[k]), 0.01 * abs(terms[k]))
+        if moves[k] < 1e-250:
+            moves[k] = 1e-6 * uneven(k) * SMALLEST_SCALE
+        trial[k] = y[k] + moves[k]
+        changes[k] = -solver.errors[k]
+    keep_members(solver, block, row)
+    has_values = sweep(solver, block, row, trial)
+    restore_members(solver, block, row)
+    for k in range(size):
+        changes[k] += solver.errors[k]
+    substitute(matrix, size, solver.pivots, changes)
+    for k in range(size):
+        if not abs(changes[k] - moves[k]) <= 0.3 * moves[k]:
+            return False
+    return has_values
 
 
 def _iterate(solver: Solver, block: int, row: int, memory: int, slow: float) -> int:
@@ -101,9 +135,11 @@ def _iterate(solver: Solver, block: int, row: int, memory: int, slow: float) -> 
         for k in range(size):
             y[k] = trial[k]
         if remaining <= 0.1 * solver.tolerance or length <= solver.tolerance:
-            if not is_determined(y, terms, size):
+            if is_determined(y, terms, size) and _is_still_near(solver, block, row, terms, matrix):
+                return SOLVED
+            if not sweep(solver, block, row, y):
                 return STUCK
-            return SOLVED
+            return verdict(solver, block, row, y, terms, matrix)
         count += 1
         if fraction < 1.0 or remaining > slow * length or count == _MEMORY:
             solver.progress[KEPT] = -1

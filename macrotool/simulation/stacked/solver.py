@@ -48,6 +48,7 @@ class StackedSolver:
                 if outcome.singular:
                     self.notes += check_unique(self.newton, outcome)
                 self.max_residual = outcome.miss
+                self.notes += outcome.warnings
                 return
             if best is None or (
                 np.isinf(best.miss) and self._undefined(outcome) < self._undefined(best)

@@ -18,7 +18,7 @@ from macrotool.arrays import Flags, Floats, Ints
 from macrotool.compiler.compiled import KINDS, STEADY
 from macrotool.compiler.kernels import Kernel
 from macrotool.compiler.native import Packed
-from macrotool.simulation.damped import misses
+from macrotool.simulation import judge
 from macrotool.simulation.frame import Frame
 from macrotool.simulation.whole.equations import find_terminal, held_residuals, with_definitions
 from macrotool.simulation.whole.expressions import Expressions, Links, Part, find_links
@@ -173,18 +173,41 @@ class System:
         within = self._kernel_rows(0)[:, :size] if self._kernels_apply else main.values()
         return np.concatenate([within.ravel(), *(part.values().ravel() for part in others)])
 
-    def misses(self) -> Floats:
+    def misses(self, tolerance: float) -> Floats:
         """Each residual as a share of the size of its terms, as a simulation is judged.
 
-        These are of the equations as written, so no switch may be held.
+        These are of the equations as written, so no switch may be held. Shares below `tolerance`
+        may be overstated.
         """
         assert not self._in_a_piece
-        shares = [misses(*np.hsplit(self._kernel_rows(0), 2)).ravel()]
+        parts = [np.hsplit(self._kernel_rows(0), 2)]
         for after in self.equations[1:]:
             roots, first, count = after.part
             sizes = Tape(self.graph, magnitudes(self.graph, roots)).run(self.leaves, first, count)
-            shares.append(misses(after.values(), sizes).ravel())
-        return np.concatenate(shares)
+            parts.append([after.values(), sizes])
+
+        def shares(part: int) -> Floats:
+            def behind() -> Floats:
+                terms = np.split(self._terms_behind(parts[0][1]), [self.unknowns.in_range])
+                return terms[part].reshape(parts[part][0].shape)
+
+            return judge.shares(parts[part][0], parts[part][1], behind, tolerance).ravel()
+
+        return np.concatenate([shares(part) for part in range(len(parts))])
+
+    def _terms_behind(self, own_terms: Floats) -> Floats:
+        """By equation, given the size of the terms of those in the range."""
+        compiled, unknowns = self.frame.compiled, self.unknowns
+        slopes = self.slopes().equations
+        slopes = slopes.with_values(np.nan_to_num(abs(slopes.values), posinf=0.0))
+        more = (0, unknowns.size - unknowns.in_range)
+        explicit = np.tile(judge.explicit_equations(compiled, range(compiled.size)), len(own_terms))
+        return slopes @ judge.variable_sizes(
+            unknowns.get(),
+            np.pad(own_terms.ravel(), more),
+            np.pad(explicit, more),
+            lambda sizes: np.pad(slopes @ sizes, (0, unknowns.size - unknowns.states)),
+        )
 
     def output_values(self) -> Floats:
         return np.concatenate([part.values().T.ravel() for part in self.outputs])
