@@ -12,6 +12,7 @@ last of methods that form no J. What they cannot pass comes here.
 """
 
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
@@ -24,6 +25,8 @@ DETERMINED = 1e-5
 """The most by which rounding may move a variable, as a share of its size."""
 ACCURATE = 1e-8
 """The same, past which the user is warned."""
+A_LITTLE = 1e-4
+"""As a share of the sizes, the way off at which slopes are taken too."""
 
 # A path is solved as a whole, so where it has died away it keeps the errors of its peak.
 _SHARE_OF_PEAK = 1e-3
@@ -56,13 +59,18 @@ def shares(
     return np.where(finite, abs(residuals) / sizes, np.inf)
 
 
+def lesser_slopes(here: Floats, a_little_way_off: Floats) -> Floats:
+    """The entries of |J|. Where x is all but zero, the slope of log(x) would excuse anything."""
+    return np.nan_to_num(np.fmin(abs(here), abs(a_little_way_off)), posinf=0.0)
+
+
 def variable_sizes(
-    x: Floats, magnitudes: Floats, explicit: Flags, spread: Callable[[Floats], Floats]
+    x: Floats, magnitudes: Floats, explicit: Flags, behind: Callable[[Floats], Floats]
 ) -> Floats:
-    """s. `spread` multiplies by |J|. A size that is lost beside those behind it takes theirs."""
+    """s. `behind` gives |J| s. A size that is lost beside those behind it takes theirs."""
     sizes = np.maximum(abs(x), np.where(explicit, magnitudes, 0.0))
     for _ in range(_MOST_PASSES):
-        made = spread(sizes)
+        made = behind(sizes)
         lacking = explicit & (sizes < 1e-10 * made) & np.isfinite(made)
         if not lacking.any():
             break
@@ -71,26 +79,27 @@ def variable_sizes(
 
 
 class Judge:
-    """For the equations of a window."""
+    """For the equations of a window. It leaves the window at the point judged."""
 
     def __init__(self, window: Window) -> None:
         self.window = window
         self._explicit = explicit_equations(window.frame.compiled, window.variables.tolist())
 
-    def _spread(self, x: Floats) -> Callable[[Floats], Floats]:
+    def _behind(self, x: Floats, sizes: Floats) -> Floats:
+        self.window.set(x + A_LITTLE * sizes)
+        off = self.window.jacobian()
         self.window.set(x)
-        matrix = self.window.jacobian()
-        return matrix.with_slopes(np.nan_to_num(abs(matrix.slopes), posinf=0.0)).times
+        return off.with_slopes(lesser_slopes(self.window.jacobian().slopes, off.slopes)).times(
+            sizes
+        )
 
     def sizes(self, x: Floats, magnitudes: Floats) -> Floats:
-        return variable_sizes(x, magnitudes, self._explicit, self._spread(x))
+        return variable_sizes(x, magnitudes, self._explicit, partial(self._behind, x))
 
     def shares(self, x: Floats, residuals: Floats, magnitudes: Floats, tolerance: float) -> Floats:
-        def behind() -> Floats:
-            spread = self._spread(x)
-            return spread(variable_sizes(x, magnitudes, self._explicit, spread))
-
-        return shares(residuals, magnitudes, behind, tolerance)
+        return shares(
+            residuals, magnitudes, lambda: self._behind(x, self.sizes(x, magnitudes)), tolerance
+        )
 
     def uncertainty(
         self, x: Floats, magnitudes: Floats, solve: LinearSolve, rounded: Flags | bool = True

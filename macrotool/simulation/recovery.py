@@ -11,12 +11,14 @@ from macrotool.simulation.damped import Newton, Outcome
 from macrotool.simulation.diagnosis import undefined_term
 from macrotool.simulation.failure import check_unique, no_solution
 from macrotool.simulation.frame import Frame
+from macrotool.simulation.logarithmic import MOST_VARIABLES, search_in_logs
 from macrotool.simulation.settings import Settings
 from macrotool.simulation.window import Window
 from macrotool.structure.ordering import Block
 
 # How far the last-resort starting points are scattered, as a share of each value.
 _SCATTER = (0.01, 0.01, 0.1, 0.1, 0.5, 0.5, 2.0, 2.0, 5.0, 5.0, 10.0, 10.0, 20.0, 20.0)
+_STARTS_IN_LOGS = 8
 
 
 class Recovery:
@@ -126,6 +128,9 @@ class Recovery:
         yield newton.solve(start, patience=10)
         yield newton.shrink_residuals(start)
         random = np.random.default_rng(0)
+        is_searchable = start.size <= MOST_VARIABLES
+        if is_searchable:
+            yield newton.solve(search_in_logs(self.window, carried))
         small = start.size <= 500
         for attempt, spread in enumerate(_SCATTER if small else _SCATTER[:3]):
             self.scattered = spread > 0.1
@@ -137,6 +142,9 @@ class Recovery:
             yield newton.solve(point)
             if small:
                 yield newton.solve(self._swept(point if attempt < 4 or attempt % 2 else -point))
+        for _ in range(_STARTS_IN_LOGS if is_searchable else 0):
+            sizes = 10 ** random.uniform(-4, 6, size=start.shape)
+            yield newton.solve(search_in_logs(self.window, np.where(carried < 0, -sizes, sizes)))
 
     def _from_last_period(self, carried: Floats) -> Outcome | None:
         """Move inputs and lags gradually from the last period's, where the solution is known."""

@@ -198,16 +198,20 @@ class System:
     def _terms_behind(self, own_terms: Floats) -> Floats:
         """By equation, given the size of the terms of those in the range."""
         compiled, unknowns = self.frame.compiled, self.unknowns
-        slopes = self.slopes().equations
-        slopes = slopes.with_values(np.nan_to_num(abs(slopes.values), posinf=0.0))
+        w, slopes = unknowns.get(), self.slopes().equations
+
+        def behind(sizes: Floats) -> Floats:
+            unknowns.put(w + judge.A_LITTLE * sizes)
+            lesser = judge.lesser_slopes(slopes.values, self.slopes().equations.values)
+            unknowns.put(w)
+            return np.pad(slopes.with_values(lesser) @ sizes, (0, unknowns.size - unknowns.states))
+
         more = (0, unknowns.size - unknowns.in_range)
         explicit = np.tile(judge.explicit_equations(compiled, range(compiled.size)), len(own_terms))
-        return slopes @ judge.variable_sizes(
-            unknowns.get(),
-            np.pad(own_terms.ravel(), more),
-            np.pad(explicit, more),
-            lambda sizes: np.pad(slopes @ sizes, (0, unknowns.size - unknowns.states)),
+        sizes = judge.variable_sizes(
+            w, np.pad(own_terms.ravel(), more), np.pad(explicit, more), behind
         )
+        return behind(sizes)[: unknowns.states]
 
     def output_values(self) -> Floats:
         return np.concatenate([part.values().T.ravel() for part in self.outputs])
