@@ -127,3 +127,21 @@ def test_import_overwrites_only_with_force(cli, write):
         Path("b.mdl").read_text()
         == "# Imported from b.txt.\nexogenous x;\n\n# Output\ny = x(-1) - 2 * x;\n"
     )
+
+
+@pytest.mark.parametrize(
+    ("together", "apart"),
+    [
+        ("PDL> b 1 3 F\nc 1 2 N", "PDL> b 1 3 F\nPDL> c 1 2 N"),
+        ("PDL> b 1 3; c 1 3 N;", "PDL> b 1 3\nPDL> c 1 3 N"),
+        ("RESTRICT> b=0.5;c=0.2;", "RESTRICT> b=0.5\nRESTRICT> c=0.2"),
+        ("IV> 1; z;x +\nz", "IV> 1\nIV> z\nIV> x + z"),
+    ],
+)
+def test_several_items_in_one_statement(cli, write, together, apart):
+    texts = []
+    for clauses in (together, apart):
+        write("b.txt", f"MODEL\nBEHAVIORAL> y\nEQ> y = a + b*x + c*z\nCOEFF> a b c\n{clauses}\nEND")
+        assert cli("import", "b.txt", "--force").err == "wrote b.mdl\n"
+        texts.append(Path("b.mdl").read_text())
+    assert texts[0] == texts[1]

@@ -19,8 +19,12 @@ from macrotool.language.parsing import (
 from macrotool.language.source import Source, Span
 
 _COMMENT = re.compile(r"(?im)^[^\S\n]*(?:\$|COMMENT[^\S\n]*>)(.*)$")
-_KEYWORD_LINE = re.compile(
-    r"(?m)\n(?=[^\S\n]*(?:END[^\S\n]*$|(?i:IDENTITY|BEHAVIORAL|EQUATION|EQ|IF|COEFF|ERROR|RESTRICT|PDL|IV|STORE)[^\S\n]*>))"
+_KEYWORD_LINE = (
+    r"\n(?=[^\S\n]*(?:END[^\S\n]*$"
+    r"|(?i:IDENTITY|BEHAVIORAL|EQUATION|EQ|IF|COEFF|ERROR|RESTRICT|PDL|IV|STORE)[^\S\n]*>))"
+)
+_LIST_STATEMENT = re.compile(
+    rf"(?ms)^[^\S\n]*(?i:RESTRICT|PDL|IV)[^\S\n]*>.*?(?={_KEYWORD_LINE}|\Z)"
 )
 _OPERATORS = {
     ".GT.": ">",
@@ -107,6 +111,7 @@ def _without_comments(text: str) -> str:
 
 def _clauses(source: Source) -> list[_Clause]:
     text = _without_comments(source.text)
+    text = _LIST_STATEMENT.sub(lambda found: found[0].replace(";", " "), text)
     if stray := re.search(r"[;#$]", text):
         message = (
             f"bimets has no {stray[0]} here: a statement needs no end mark,"
@@ -116,7 +121,7 @@ def _clauses(source: Source) -> list[_Clause]:
     if not re.search(r"\n\s*END\s*\Z", text):
         end = len(text.rstrip())
         raise source.error("a bimets model must end with a line that says END", (end, end + 1))
-    text = _KEYWORD_LINE.sub(";", text)
+    text = re.sub(_KEYWORD_LINE, ";", text, flags=re.MULTILINE)
     try:
         clauses: Any = _parser().parse(text, start="start")
         return list(clauses)
@@ -193,27 +198,38 @@ def _add_clause(source: Source, group: Group, clause: _Clause) -> None:
         case "error":
             group.error_order = int(parts[0])
         case "pdl":
-            name, degree, length, *words = parts
-            flags = [word.upper() for word in words]
-            group.distributed_lags.append(
-                syntax.DistributedLag(
-                    _word(name), int(length), int(degree), "N" in flags, "F" in flags
-                )
-            )
-            group.odd_words += [_word(word) for word in words if word.upper() not in ("N", "F")]
+            _add_distributed_lags(group, parts)
         case "behavioural" if parts[1]:
             group.sample = "{}:{} to {}:{}".format(*re.findall(r"\d+", parts[1]))
         case "other":
             _add_other(source, group, span)
 
 
+def _add_distributed_lags(group: Group, parts: list[Any]) -> None:
+    """A word with a degree and a length starts a lag. One without is a flag of the lag before."""
+    for word, degree, length in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
+        if degree is not None:
+            lag = syntax.DistributedLag(_word(word), int(length), int(degree), False, False)
+            group.distributed_lags.append(lag)
+        elif word.upper() == "N":
+            group.distributed_lags[-1].near = True
+        elif word.upper() == "F":
+            group.distributed_lags[-1].far = True
+        else:
+            group.odd_words.append(_word(word))
+
+
 def _add_other(source: Source, group: Group, span: Span) -> None:
     written = _without_comments(source.text[slice(*span)])
     start, keyword = written.index(">") + 1, written.upper()
+
+    def items(separators: str) -> list[Span]:
+        found = re.compile(rf"[^\s;]([^{separators}]*[^\s;])?").finditer(written, start)
+        return [(span[0] + item.start(), span[0] + item.end()) for item in found]
+
     if group.behavioural and keyword.startswith("IV"):
-        group.instruments.append((span[0] + start, span[1]))
+        group.instruments += items(";") or [(span[0] + start, span[1])]
     elif group.behavioural and keyword.startswith("RESTRICT"):
-        lines = re.compile(r"\S(.*\S)?").finditer(written, start)
-        group.restrictions += [(span[0] + line.start(), span[0] + line.end()) for line in lines]
+        group.restrictions += items(";\n")
     else:
         group.comments += [line.strip() for line in written.split("\n") if line.strip()]
