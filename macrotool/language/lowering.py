@@ -28,6 +28,21 @@ _ARGUMENT_COUNTS = {
     "if": (3, 3),
 }
 BUILT_IN = frozenset(_ARGUMENT_COUNTS)
+# What EViews, TROLL, bimets, MATLAB and spreadsheets call our functions.
+_KNOWN_ELSEWHERE_AS = {
+    "diff": ("d", "del", "delta", "dif", "tsdelta"),
+    "dlog": ("dl", "dln", "difflog", "tsdeltalog"),
+    "growth": ("pc", "pch", "pct", "pcy", "pchy", "tsdeltap"),
+    "log": ("ln",),
+    "lag": ("l", "tslag"),
+    "lead": ("tslead",),
+    "movavg": ("ma", "mave", "mav", "movav", "movmean"),
+    "movsum": ("mtot", "msum"),
+    "if": ("iif", "iff", "ifelse", "recode"),
+    "normcdf": ("cnorm", "pnorm"),
+    "normpdf": ("dnorm",),
+    "steady": ("steady_state",),
+}
 _FALLIBLE = frozenset({"/", "^", "log", "sqrt", "exp", "asin", "acos"})
 
 
@@ -36,6 +51,15 @@ def full_name(name: syntax.Name, bindings: Bindings) -> str:
     if not name.indices:
         return name.text
     return "_".join([name.text, *(bindings.get(index.text, index.text) for index in name.indices)])
+
+
+def _function_hint(name: str) -> str:
+    for ours, others in _KNOWN_ELSEWHERE_AS.items():
+        if name.lower() in others:
+            return f"; did you mean {ours}?"
+    if len(name) <= 2 and name.lower() not in BUILT_IN:
+        return ""  # So few letters resemble too much by chance.
+    return suggestion(name, sorted(BUILT_IN))
 
 
 class Lowering:
@@ -164,7 +188,7 @@ class Lowering:
             return self._function(call, bindings, shift)
         if offset is None:
             if full_name(callee, bindings) not in self.symbols:
-                message = f"{name} is not a function{suggestion(name, sorted(BUILT_IN))}"
+                message = f"{name} is not a function{_function_hint(name)}"
                 raise self.source.error(message, callee.span)
             message = f"a lag or lead of {name} must be a whole number, as in {name}(-1)"
             hidden = f"the declaration of {name} hides the function of that name"

@@ -81,3 +81,12 @@ def test_nesting_up_to_the_limit_works(model):
     assert model("exogenous x; y = " + "abs(1 + " * 490 + "x" + ")" * 490 + ";", x=[1]).simulate()[
         "y"
     ] == [491]
+
+
+@pytest.mark.parametrize(
+    ("name", "hint"),
+    [("d", "diff"), ("D", "diff"), ("ln", "log"), ("pch", "growth"), ("sqr", "sqrt"), ("ad", "")],
+)
+def test_functions_of_other_languages_get_their_own_hint(model, name, hint):
+    said = message(InputError, model, f"exogenous x; y = {name}(x);").split("\n")[0]
+    assert said == f"{name} is not a function" + f"; did you mean {hint}?" * bool(hint)
