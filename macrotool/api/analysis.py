@@ -147,6 +147,9 @@ def analyze(
         scenario = Scenario(loaded, data, cast("ScenarioOptions", options), data_optional=True)
         verdict = check_stability(scenario, insist=stability)
         inputs = _Inputs(scenario.reader.sources, scenario.parameters, scenario.notes.all())
+    elif notify := options.get("notify"):
+        for note in compiled.model.notes:
+            notify(note)
     uses = compiled.uses
     reach: tuple[dict[str, int], dict[str, int]] = ({}, {})
     for variable, offset in sorted(

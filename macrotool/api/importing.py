@@ -25,13 +25,21 @@ _STEADY_TOLERANCE = 1e-5
 class Importer:
     def __init__(self, path: Path, name: str, content: bytes) -> None:
         self.folder = path.parent
-        self.source = Source(name, decode(content, name))
+        self.notes: list[str] = []
+        """On how the files were decoded."""
+        self.source = Source(name, decode(content, name, self.notes.append))
         self.language = dialect(self.source.text, path.suffix)
         self.files_read: list[str] = []
         """Including those that were looked for and not found."""
         self._static: CompiledModel | None = None
 
     def imported(self) -> Imported | None:
+        imported = self._translated()
+        if imported is None:
+            return None
+        return imported._replace(notes=list(dict.fromkeys([*self.notes, *imported.notes])))
+
+    def _translated(self) -> Imported | None:
         if self.language == "bimets":
             from macrotool.language.bimets.translation import import_bimets
 
@@ -44,12 +52,14 @@ class Importer:
 
     def compile(self) -> bytes:
         imported = self.imported()
-        return compile_source(self.source) if imported is None else compile_imported(imported)
+        if imported is None:
+            return compile_source(self.source, self.notes)
+        return compile_imported(imported)
 
     def read(self, path: str) -> str | None:
         self.files_read.append(path)
         content = read_if_there(self.folder / path, limits.MODEL_BYTES)
-        return None if content is None else decode(content, path)
+        return None if content is None else decode(content, path, self.notes.append)
 
     def match(self, model: Model) -> Sequence[str]:
         return [model.variables[variable].name for variable in match_equations(model)]

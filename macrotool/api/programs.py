@@ -172,9 +172,8 @@ def read_blocks(source: Source, given: str | os.PathLike[str] | None, notes: Not
         blocks = _from_sets(source, stacked, os.fspath(given))
     else:
         name = display_name(describe(file))
-        blocks = read_dec(
-            decode(read_bytes(file, limits.PLAN_BYTES), name), name, source.named.rows
-        )
+        text = decode(read_bytes(file, limits.PLAN_BYTES), name, notes)
+        blocks = read_dec(text, name, source.named.rows)
     owners = np.unique(blocks.of_row)
     if len(owners) < 2:
         where = "the centre" if (owners == CENTRE).all() else "one block"

@@ -1,6 +1,7 @@
 """From source text to the artifact."""
 
 import re
+from collections.abc import Sequence
 
 from macrotool.compiler import artifact
 from macrotool.compiler.compiled import Forms, by_variable
@@ -23,8 +24,8 @@ def compile_model(model: Model) -> bytes:
     return artifact.dump(model, written_order, ordering)
 
 
-def compile_source(source: Source) -> bytes:
-    model = build_model(source, parse_model(source))
+def compile_source(source: Source, notes: Sequence[str] = ()) -> bytes:
+    model = build_model(source, parse_model(source))._replace(notes=notes)
     if not model.regressions and (found := _KEPT_AS_COMMENT.search(source.text)):
         reason = (
             f"{source.place(*found.span())} has {found[1]} only as a comment;"

@@ -78,7 +78,7 @@ class Model(NamedTuple):
     data: Table | None = None
     """Data that the model's own file holds."""
     notes: Sequence[str] = ()
-    """What an importer has to tell the user about the file."""
+    """What its reader has to tell the user about the file."""
     regressions: Sequence[Regression] = ()
     unestimable: str = ""
     """Why estimates would not be those that the author meant. Other jobs are unaffected."""
