@@ -211,3 +211,32 @@ def test_names_like_keywords_and_formulas_stay_names(cli, write):
         line.split(",")[1] for line in cli("plan", "a.lp").out.replace("1,2", "1;2").splitlines()
     ]
     assert names == ["name", "end", "bin", '"x[1;2]"', "'@sum", "bounds"]
+
+
+def one_row(columns, bounds=""):
+    side = "RHS\n    r         c         10"
+    return f"NAME t\nROWS\n N  obj\n L  c\nCOLUMNS\n{columns}\n{side}\nBOUNDS\n{bounds}\nENDATA"
+
+
+@pytest.mark.parametrize(
+    ("bounds", "expected"), [("", -11), (" UP b x 4", -14), (" LO b x 2", -20), (" PL b x", -20)]
+)
+def test_marked_integers_without_bounds_lie_between_0_and_1(write, bounds, expected):
+    columns = " m 'MARKER' 'INTORG'\n x obj -2 c 1\n m 'MARKER' 'INTEND'\n y obj -1 c 1"
+    plan = macrotool.plan(write("a.mps", one_row(columns, bounds)), relax=True)
+    assert plan.objective == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("columns", "bounds", "expected"),
+    [
+        (" x obj -1 $cost here\n x c 1 $ more", " UP b x 4 $tight", -4),
+        (" $x obj -1 c 1 $ a name", " UP b $x 4", -4),
+        ("    x y       obj       -1             $cost here\n    x y       c         2", "", -5),
+        (" x obj 1 c -1", " FR           x         0", -10),
+        (" x obj 1 c -1\n 0 obj 1", " MI           x         0", -10),
+    ],
+)
+def test_comments_and_bounds_without_a_set(write, columns, bounds, expected):
+    text = one_row(columns, bounds)
+    assert macrotool.plan(write("a.mps", text)).objective == pytest.approx(expected)

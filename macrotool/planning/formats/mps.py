@@ -49,6 +49,9 @@ class _Reader:
         self.values: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
         self.given_lower: set[str] = set()
         self.section = ""
+        self.in_integers = False
+        self.unbounded_integers: set[str] = set()
+        self.dollar_names = False
 
     def place(self, word: str = "") -> Place:
         found = re.search(rf"(?<!\S){re.escape(word)}(?!\S)", self.line) if word else None
@@ -98,12 +101,23 @@ class _Reader:
         return False
 
     def _fields(self, words: list[str]) -> list[str]:
+        line = self._without_comment() if "$" in self.line else self.line
         if self.fixed and self.section not in _HEADINGS:
-            if not _FIXED_LINE.fullmatch(self.line[:72].ljust(61)):
+            if not _FIXED_LINE.fullmatch(line[:72].ljust(61)):
                 raise self.error("this line does not keep to the fixed columns of those before it")
-            return [field for a, b in _FIXED_FIELDS if (field := self.line[a:b].strip())]
-        comment = next((at for at, word in enumerate(words) if word == "$"), None)
-        return words[:comment] or words
+            return [field for a, b in _FIXED_FIELDS if (field := line[a:b].strip())]
+        return line.split() or words
+
+    def _without_comment(self) -> str:
+        """A comment starts with $ after two fields. Where names start so too, it takes a lone $."""
+        for position, word in enumerate(re.finditer(r"\S+", self.line)):
+            if word[0] == "$":
+                return self.line[: word.start()]
+            if word[0].startswith("$"):
+                if position >= 2 and not self.dollar_names:
+                    return self.line[: word.start()]
+                self.dollar_names = True
+        return self.line
 
     def _number(self, text: str, *, finite: bool) -> float:
         value = parse_number(text)
@@ -153,9 +167,15 @@ class _Reader:
             and fields[1].strip("'").upper() == "MARKER"
             and fields[1] not in self.kinds
         ):
+            kind = fields[-1].strip("'").upper()
+            if kind not in ("INTORG", "INTEND"):
+                raise self.error("a marker in a linear problem is INTORG or INTEND", fields[-1])
             draft.meet_integers(self.place())
+            self.in_integers = kind == "INTORG"
             return
         column = draft.column(fields[0])
+        if self.in_integers:
+            self.unbounded_integers.add(fields[0])
         for row, value in self._pairs(fields[1:], finite=True):
             if row == self.objective:
                 twice = column in draft.cost
@@ -196,7 +216,7 @@ class _Reader:
             value = self._number(names.pop(), finite=kind == "FX")
             ends = (None if kind[0] == "U" else value, None if kind[0] == "L" else value)
         elif kind in _PLAIN_BOUNDS and 1 <= len(names) <= 3:
-            ends, names = _PLAIN_BOUNDS[kind], names[:2]
+            ends, names = _PLAIN_BOUNDS[kind], names[: 1 if self._lacks_set(names) else 2]
         else:
             raise self.error("expected the kind of bound, a name, a column and a number")
         name = names[-1]
@@ -206,12 +226,21 @@ class _Reader:
             return
         if kind in ("LI", "UI", "BV"):
             draft.meet_integers(self.place(fields[0]))
+        self.unbounded_integers.discard(name)
         bounds = draft.bounds[draft.columns[name]]
         for side, end in enumerate(ends):
             if end is not None:
                 bounds[side] = end
         if ends[0] is not None:
             self.given_lower.add(name)
+
+    def _lacks_set(self, names: list[str]) -> bool:
+        """Whether a bound that needs no number has a column and a number, and no set."""
+        columns = self.draft.columns
+        if len(names) != 2 or names[0] not in columns or parse_number(names[1]) is None:
+            return False
+        set_is_blank = not self.line[slice(*_FIXED_FIELDS[1])].strip()
+        return names[1] not in columns or set_is_blank
 
     def _finish(self) -> Named:
         draft, sides = self.draft, self.values["RHS"]
@@ -224,6 +253,9 @@ class _Reader:
             down = kind == "L" or (kind == "E" and width < 0)
             other = (-1 if down else 1) * abs(width) + (side if math.isfinite(width) else 0.0)
             draft.limits[row] = [other, side] if down else [side, other]
+        for name in self.unbounded_integers:
+            draft.bounds[draft.columns[name]][1] = 1.0
+            draft.note("integer variables with no entry in BOUNDS lie between 0 and 1")
         for name, column in draft.columns.items():
             if draft.bounds[column][1] < 0 and name not in self.given_lower:
                 draft.bounds[column][0] = -math.inf
