@@ -52,9 +52,10 @@ def run_scenarios(
 ) -> dict[str, Table]:
     """Raises if any scenario has no solution, after trying them all."""
     content, path = scenario.reader.content(source, "scenarios", limits.TARGETS_BYTES)
-    lists = parse_shock_lists(decode(content, display_name(path)), display_name(path))
+    file = display_name(path)
+    lists = parse_shock_lists(decode(content, file, scenario.notes), file)
     if not lists:
-        raise InputError(f"{display_name(path)} has no scenarios")
+        raise InputError(f"{file} has no scenarios")
     columns = chosen_columns(scenario, variables)
     frame = scenario.shocked(scenario.baseline(*scenario.choose_range()), None)
     check_size(frame.count, len(columns) * len(lists))

@@ -1,5 +1,6 @@
 """The options that all the solving jobs share, and the frames that they describe."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypedDict
 
@@ -18,6 +19,7 @@ from macrotool.data.reader import Reading
 from macrotool.data.table import Table, check_size, overlay
 from macrotool.errors import InputError, listing, suggestion
 from macrotool.report.html.record import Provenance
+from macrotool.simulation.data_ends import first_complete_period, inputs_read_past_data
 from macrotool.simulation.frame import Frame
 from macrotool.simulation.needs import Coverage, Mode, check_inputs
 from macrotool.simulation.settings import TERMINALS, Settings
@@ -120,7 +122,9 @@ class Scenario:
             announce("data", sources[0], self.notes)
         tables = [] if own is None else [own]
         for source in sources:
-            reading = self.reader.table(source, "data", [*self.compiled.names, *self._add_columns])
+            wanted = [*self.compiled.names, *self._add_columns]
+            # In a later file, an error cell taken as missing would let an earlier value through.
+            reading = self.reader.table(source, "data", wanted, allow_errors=not tables)
             reading = self._without_parameters(reading)
             is_explained = reading.table.file in self.parameter_columns and not reading.unused
             if not is_explained and (tables or any(n.startswith("add(") for n in reading.unused)):
@@ -207,13 +211,32 @@ class Scenario:
         if start is None or end is None:
             coverage = Coverage(self.compiled, self.table)
             mode = "residuals" if self.options.get("track") else mode
-            start = start or coverage.first_period(mode, end)
-            end = end or coverage.last_period(mode, start, terminal=self.terminal == "data")
+            start = start or self._default_start(coverage, mode, end)
+            end = end or self._default_end(coverage, mode, start)
             self.notes(f"periods: {start} to {end}")
         if start > end:
             raise InputError(f"the first period, {start}, comes after the last, {end}")
         check_size(end.number - start.number + 1, len(self.compiled.names))
         return start, end
+
+    def _default_start(self, coverage: Coverage, mode: Mode, end: Period | None) -> Period:
+        start = coverage.first_period(mode, end)
+        shocks = as_list(self.options.get("shocks"))
+        # A hold, or a shock that sets an input, can stand in for its data.
+        if self.options.get("fix") or any(re.match(r"[^=]*[^-+*=]=", text) for text in shocks):
+            return start
+        return first_complete_period(self.compiled, self.table, start, end or self.table.end)
+
+    def _default_end(self, coverage: Coverage, mode: Mode, start: Period) -> Period:
+        end = coverage.last_period(mode, start, terminal=self.terminal == "data")
+        if self.terminal == "growth":
+            # A growing input that was held flat would stop the growth that is carried on.
+            earliest = max(start, end.shifted(-self.compiled.max_lead))
+            while end > earliest and inputs_read_past_data(
+                self.compiled, self.table, end, only_moving=True
+            ):
+                end = end.shifted(-1)
+        return end
 
     def extend_data(self, end: Period) -> None:
         """The values with which a Dynare file ends hold for ever."""
@@ -308,6 +331,14 @@ class Scenario:
             )
         frame.terminal = self.terminal
         _keep_last_values(frame.values[:, size:], frame.end)
+        end = frame.period(frame.end - 1)
+        if held := inputs_read_past_data(self.compiled, self.table, end):
+            shown = listing([f"{name} after {last}" for name, last in held.items()], 6)
+            note = f"leads look past the data, so the last value is held: {shown}"
+            moving = inputs_read_past_data(self.compiled, self.table, end, only_moving=True)
+            if self.terminal == "growth" and moving:
+                note = f"warning: {note}; that stops its growth, which --extend grow carries on"
+            self.notes(note)
 
     def shocked(self, baseline: Frame, mode: Mode | None = "dynamic") -> Frame:
         """A copy with the shocks applied. With a `mode`, it is made ready to solve."""

@@ -53,7 +53,9 @@ class Reader:
             return source
         if isinstance(source, str | os.PathLike):
             content, path = self.content(source, role, limits.DATA_BYTES)
-            return read_grid(content, display_name(describe(path)), wanted, self.options)
+            return read_grid(
+                content, display_name(describe(path)), wanted, self.options, self.notify
+            )
         if isinstance(source, Paths):
             rows: list[list[Cell]] = [["period", *source.names], *table_rows(source._table)]
         elif hasattr(source, "itertuples"):
@@ -71,9 +73,17 @@ class Reader:
         wanted: Sequence[str] | None,
         *,
         allow_gaps: bool = False,
+        allow_errors: bool = False,
     ) -> Reading:
         grid = self.grid(source, role, wanted or ())
-        reading = read_table(grid, wanted, self.options, self.notify, allow_gaps=allow_gaps)
+        reading = read_table(
+            grid,
+            wanted,
+            self.options,
+            self.notify,
+            allow_gaps=allow_gaps,
+            allow_errors=allow_errors,
+        )
         if self.options.frequency is None:
             self.options = self.options._replace(frequency=reading.table.start.frequency)
         check_frequency(reading.table, self.options.frequency or 0)
@@ -144,6 +154,10 @@ def _cell(value: Any) -> Cell:
 
 
 def _frame_rows(frame: Any) -> list[list[Cell]]:
-    """The index gives the periods, unless a column is called `period`."""
-    header: list[Cell] = ["", *map(str, frame.columns)]
-    return [header, *([str(row[0]), *map(_cell, row[1:])] for row in frame.itertuples(name=None))]
+    """As `to_csv` would write it: each level of the index is a column, before the others."""
+    levels = ["" if name is None else str(name) for name in frame.index.names]
+    rows: list[list[Cell]] = [[*levels, *map(str, frame.columns)]]
+    for index, *values in frame.itertuples(name=None):
+        labels = index if len(levels) > 1 else [index]
+        rows.append([*map(str, labels), *map(_cell, values)])
+    return rows

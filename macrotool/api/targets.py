@@ -37,12 +37,14 @@ def read_targets(scenario: Scenario, source: Any) -> Targets:
         content, path = scenario.reader.content(source, "targets", limits.TARGETS_BYTES)
         name = display_name(describe(path))
         if not is_workbook(content):
-            text = decode(content, name)
+            text = decode(content, name, scenario.notes)
             if path.suffix.lower() == ".toml" or re.search(
                 _TOML_LINE, re.sub(r"(?i)^sep=.", "", text)
             ):
                 return _with_files(scenario, parse_targets(text, name), path.parent)
-        source = read_grid(content, name, scenario.compiled.names, scenario.reader.options)
+        source = read_grid(
+            content, name, scenario.compiled.names, scenario.reader.options, scenario.notes
+        )
     return targets_from_table(scenario.reader.desired(source, "targets", scenario.compiled.names))
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from macrotool.arrays import Floats
 from macrotool.data.periods import Period
 from macrotool.data.table import Table
 
@@ -17,6 +18,12 @@ class Difference(NamedTuple):
     reference: float
     relative: float
     """|value - reference| / max(1, |reference|); infinite where only the reference has a value."""
+
+
+def percent_change(change: Floats, base: Floats) -> Floats:
+    """Of the size of the base, so that a rise is always positive. NaN for a change from zero."""
+    with np.errstate(all="ignore"):
+        return np.where(change == 0, 0.0, np.where(base == 0, np.nan, 100 * change / abs(base)))
 
 
 def differences(table: Table, reference: Table) -> list[Difference]:

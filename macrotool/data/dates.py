@@ -1,4 +1,4 @@
-"""Labels that do not show their frequency: dates, and numbered parts such as 1979:1."""
+"""Labels that do not show their frequency: dates, and numbered parts such as 1979:1 and 1979.1."""
 
 import math
 import re
@@ -13,13 +13,18 @@ _YEAR_LAST = r"(\d\d?)([-/.])(\d\d?)\2(\d{4})" + _TIME
 _MONTH_YEAR = r"(\d\d?)[-/.](\d{4})"
 _NAMED = r"(?:\d\d?\.?[- ]?)?([A-Za-z]{3})[a-z]*\.?[- ]?(?:\d\d?,? )?(\d{4})"
 _NAMED_LAST = r"(\d{4})[- ]([A-Za-z]{3})[a-z]*"
+# Without a leading zero, the part could as well be a quarter as a month.
+_SHORT_PART = r"(?P<year>\d{4})[-/.](?P<part>[1-4])|(?P<early>[1-4])[-/.](?P<late>\d{4})"
+# Quarters and twelfths of a year, as R's time() gives them.
+_FRACTION = r"\d{4}\.(?:[27]50*|(?:08|33|58|83)3+|(?:16|41|66|91)6*[67])"
 
 
 class LabelError(ValueError):
     """The label at `position` cannot be read, or cannot be read in only one way."""
 
-    def __init__(self, position: int, reason: str) -> None:
+    def __init__(self, position: int, reason: str, *advice: str) -> None:
         super().__init__(reason)
+        self.advice = advice
         self.position = position
 
 
@@ -44,7 +49,15 @@ def _months(label: str) -> tuple[int | None, int | None]:
 def is_label(text: str) -> bool:
     if len(text) > 40 or not any(character.isdigit() for character in text):
         return False
-    return bool(explicit_period(text) or re.fullmatch(NUMBERED, text) or any(_months(text)))
+    if explicit_period(text):
+        return True
+    return bool(re.fullmatch(f"{NUMBERED}|{_FRACTION}", text) or any(_months(text)))
+
+
+def is_fiscal_year(text: str) -> bool:
+    """Two years in a row, as in 2021-22 and 2021/2022."""
+    found = re.fullmatch(r"(\d{4}) ?[-/\u2013] ?(\d\d|\d{4})", text)
+    return found is not None and str(int(found[1]) + 1).endswith(found[2])
 
 
 def read_labels(labels: list[str], frequency: int | None, dates: str | None) -> list[Period]:
@@ -55,8 +68,17 @@ def read_labels(labels: list[str], frequency: int | None, dates: str | None) -> 
         for position, period in enumerate(periods):
             if period.frequency != periods[0].frequency:
                 kinds = [FREQUENCY_NAMES[p.frequency] for p in (period, periods[0])]
-                raise LabelError(position, f"is {kinds[0]}, but {labels[0]} is {kinds[1]}")
+                reason = f"is {kinds[0]}, but {labels[0]} is {kinds[1]}"
+                raise LabelError(
+                    position, reason, "a file has one frequency; remove the other rows"
+                )
         return periods
+    if _are_fractions(labels):
+        return _by_spacing([round(12 * float(label)) for label in labels], labels, frequency)
+    if parts := _short_parts(labels, frequency):
+        return _read_numbered(parts, frequency)
+    if frequency not in (1, 12) and len(labels) > 1 and all(map(is_fiscal_year, labels)):
+        raise LabelError(0, "is a fiscal year", f"--frequency annual reads it as {labels[0][:4]}")
     numbered = [re.fullmatch(NUMBERED, label) for label in labels]
     forms = [(bool(a), bool(b)) for a, b in zip(explicit, numbered, strict=True)]
     for position, form in enumerate(forms):
@@ -64,7 +86,30 @@ def read_labels(labels: list[str], frequency: int | None, dates: str | None) -> 
             raise LabelError(position, f"is not written in the same way as {labels[0]}")
     if numbered[0]:
         return _read_numbered([(int(m[1]), m[2]) for m in numbered if m], frequency)
-    return _read_dates(labels, frequency, dates)
+    return _read_dates(_with_octobers(labels), frequency, dates)
+
+
+def _are_fractions(labels: list[str]) -> bool:
+    """1979.5 is the middle of the year only beside the likes of 1979.0 or 1979.25."""
+    halves = sum(bool(re.fullmatch(r"\d{4}\.50*", label)) for label in labels)
+    others = sum(bool(re.fullmatch(rf"\d{{4}}(\.0+)?|{_FRACTION}", label)) for label in labels)
+    return others > 0 and halves + others == len(labels)
+
+
+def _short_parts(labels: list[str], frequency: int | None) -> list[tuple[int, str]]:
+    """The year and part of each, if all are like 1979.1 to 1979.4."""
+    matches = [found for label in labels if (found := re.fullmatch(_SHORT_PART, label))]
+    parts = [(int(m["year"] or m["late"]), m["part"] or m["early"]) for m in matches]
+    # The same part of several years is a date in each.
+    is_annual = len({part for _, part in parts}) == 1 and (frequency or len(parts) > 1) == 1
+    return parts if len(parts) == len(labels) and not is_annual else []
+
+
+def _with_octobers(labels: list[str]) -> list[str]:
+    """Kept as a number, 1979.10 loses its zero, which 1979.01 shows that it had."""
+    if not any(re.fullmatch(r"\d{4}\.0[1-9]", label) for label in labels):
+        return labels
+    return [label + "0" if re.fullmatch(r"\d{4}\.1", label) else label for label in labels]
 
 
 def _read_numbered(labels: list[tuple[int, str]], frequency: int | None) -> list[Period]:
@@ -95,18 +140,30 @@ def _read_dates(labels: list[str], frequency: int | None, dates: str | None) -> 
         raise LabelError(position, "does not have its day and month in the same order as the rest")
     # 01/04/1979 after 01/01/1979 is April: the other reading has two rows in one month.
     readings = [months for months in readings if len(set(months)) == len(months)] or readings[:1]
-    candidates = {tuple(_by_spacing(months, frequency)) for months in readings}
+    candidates = {tuple(_by_spacing(months, labels, frequency)) for months in readings}
     if len(candidates) > 1:
         reason = "could have its day or its month first; give --dates day-first or month-first"
         raise LabelError(0, reason)
     return list(candidates.pop())
 
 
-def _by_spacing(months: list[int], frequency: int | None) -> list[Period]:
+def _by_spacing(months: list[int], labels: list[str], frequency: int | None) -> list[Period]:
+    _refuse_finer(months, labels, 1, "daily and weekly data are not read; average them first")
     steps = [later - earlier for earlier, later in pairwise(sorted(set(months)))]
     if frequency is None:
         if not steps:
             raise LabelError(0, "is one date, which does not show a frequency; give --frequency")
         spacing = math.gcd(12, *steps)
         frequency = 12 // max(length for length in (1, 3, 6, 12) if spacing % length == 0)
+    advice = f"the data are {FREQUENCY_NAMES[frequency]}, and these dates come more often"
+    _refuse_finer(months, labels, 12 // frequency, advice)
     return [Period(frequency, month * frequency // 12) for month in months]
+
+
+def _refuse_finer(months: list[int], labels: list[str], length: int, advice: str) -> None:
+    """Two different dates must not fall in one period of `length` months."""
+    unit = {1: "month", 3: "quarter", 6: "half-year", 12: "year"}[length]
+    seen: dict[int, str] = {}
+    for position, (month, label) in enumerate(zip(months, labels, strict=True)):
+        if (other := seen.setdefault(month // length, label)) != label:
+            raise LabelError(position, f"is in the same {unit} as {other}", advice)

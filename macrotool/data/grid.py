@@ -18,6 +18,14 @@ _DELIMITERS = "\t;|,"
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
+class ErrorValue(str):
+    """A workbook's cell that shows an error, such as #DIV/0!."""
+
+
+class Uncomputed(str):
+    """A workbook's formula whose result is not in the file."""
+
+
 class ReadOptions(NamedTuple):
     """What settles a file that can be read in more than one way."""
 
@@ -38,6 +46,19 @@ class Grid(NamedTuple):
     def text(self, row: int, column: int) -> str:
         cells = self.rows[row]
         return cell_text(cells[column]) if column < len(cells) else ""
+
+    def texts(self, row: int) -> list[str]:
+        return list(map(cell_text, self.rows[row]))
+
+    def require_computed(self, row: int, column: int) -> None:
+        cells = self.rows[row]
+        if column < len(cells) and isinstance(cells[column], Uncomputed):
+            raise self.error(
+                row,
+                column,
+                f"the formula {self.text(row, column)[:40]} has no stored value",
+                "recalculate the workbook in a spreadsheet program, and save it",
+            )
 
     def line(self, row: int, column: int) -> int:
         return self.lines[column if self.transposed else row]
@@ -67,15 +88,17 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith(_WORKBOOK_MARKS)
 
 
-def read_grid(content: bytes, file: str, wanted: Collection[str], options: ReadOptions) -> Grid:
+def read_grid(
+    content: bytes, file: str, wanted: Collection[str], options: ReadOptions, notify: Notify
+) -> Grid:
     """`wanted` are the names that mark the right sheet of a workbook."""
     if is_workbook(content):
         from macrotool.data.workbook import read_sheet
 
-        rows, delimiter = read_sheet(content, file, wanted, options.sheet), ""
+        rows, delimiter = read_sheet(content, file, wanted, options.sheet, notify), ""
         numbered = list(enumerate(rows, start=1))
     else:
-        numbered, delimiter = _split(decode(content, file), file)
+        numbered, delimiter = _split(decode(content, file, notify), file)
     filled = [(line, cells) for line, cells in numbered if any(map(cell_text, cells))]
     if not filled:
         raise InputError(f"{file} is empty")

@@ -18,6 +18,8 @@ _PLAIN_CHARACTERS = str.maketrans(
     | {chr(code + 0xFEE0): chr(code) for code in range(ord("+"), ord(":"))}  # Full-width digits.
 )
 _OPTION = "give --decimal . or --decimal ,"
+_FLAGGED = r"(:|-?[\d.,]+) +[a-z]{1,3}"
+_FLAG_ADVICE = "flags after values, such as Eurostat's b, e and p, are not read; remove them"
 
 
 def _reading(text: str, decimal: str) -> float | None:
@@ -77,10 +79,13 @@ def read_numbers(
         for position, pair in enumerate(both):
             if pair[side] is None:
                 row, column = locate(position)
-                reason = f"{grid.text(row, column)[:40]!r} is not a number"
+                grid.require_computed(row, column)
+                text = grid.text(row, column)
+                reason = f"{text[:40]!r} is not a number"
                 if pair[1 - side] is not None:
                     reason += f" in a file with a decimal {('point', 'comma')[side]}"
-                raise grid.error(row, column, f"{reason} ({describe(row, column)})")
+                advice = [_FLAG_ADVICE] if re.fullmatch(_FLAGGED, text) else []
+                raise grid.error(row, column, f"{reason} ({describe(row, column)})", *advice)
         values = np.array([pair[side] for pair in both], dtype=float)
     return values.reshape(len(rows), len(columns))
 

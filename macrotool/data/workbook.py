@@ -3,62 +3,64 @@
 import datetime
 import io
 import math
-import re
 import zipfile
 import zlib
 from collections.abc import Collection, Iterable, Sequence
+from xml.etree.ElementTree import ParseError
 
-from macrotool import limits
-from macrotool.data.grid import Cell
+from macrotool.data.grid import Cell, Notify
+from macrotool.data.sheet_xml import check_extent, valueless_cells
 from macrotool.errors import InputError, listing
 
 _MOST_ROWS, _MOST_COLUMNS = 1_048_576, 16_384
+_DAMAGE = (zipfile.BadZipFile, zlib.error, NotImplementedError, ParseError, KeyError, ValueError)
 
 
 def read_sheet(
-    content: bytes, file: str, wanted: Collection[str], sheet: str | None
+    content: bytes, file: str, wanted: Collection[str], sheet: str | None, notify: Notify
 ) -> list[list[Cell]]:
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineError
 
     try:
-        if content.startswith(b"PK"):
-            _check_extent(content, file)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        names = book.sheet_names
-        if sheet is not None and len(names) > 1:
-            if sheet not in names:
-                raise InputError(f"{file} has no sheet {sheet}; it has {listing(names)}")
-            names = [sheet]
-        sheets = {
-            name: [
-                [_cell(value) for value in row]
-                for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            ]
-            for name in names
-        }
-    except (CalamineError, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
+        archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
+        if archive:
+            check_extent(archive, file)
+        sheets = _stored_values(content, file, sheet)
+        if archive and "xl/workbook.xml" in archive.namelist():
+            for name, rows in sheets.items():
+                _put_back(rows, valueless_cells(archive, name))
+        else:
+            notify(f"{file} is not an .xlsx, so any error cells in it pass for empty ones")
+    except (CalamineError, *_DAMAGE) as error:
         raise InputError(f"cannot read the workbook {file}: {error}") from None
     return _choose(sheets, file, {name.casefold() for name in wanted})
 
 
-def _check_extent(content: bytes, file: str) -> None:
-    """The reader allocates the whole rectangle of a sheet, so one stray far cell is too much."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > limits.DATA_BYTES:
-            raise InputError(f"{file} unpacks to more than {limits.DATA_BYTES // 2**20} MB")
-        for name in archive.namelist():
-            if "worksheets/" in name and name.endswith(".xml"):
-                cells = re.findall(
-                    rb"""\br=["']([A-Z]{1,3})(\d{1,9})["'][^>]*(?<!/)>""", archive.read(name)
-                )
-                rows = max((int(row) for _, row in cells), default=0)
-                last = max({(len(column), column) for column, _ in cells}, default=(0, b""))[1]
-                columns = sum((letter - 64) * 26**power for power, letter in enumerate(last[::-1]))
-                if rows * columns > limits.CELLS:
-                    raise InputError(
-                        f"{file} has a sheet that reaches to {last.decode()}{rows},"
-                        f" past the limit of {limits.CELLS:,} cells"
-                    )
+def _stored_values(content: bytes, file: str, sheet: str | None) -> dict[str, list[list[Cell]]]:
+    from python_calamine import CalamineWorkbook
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    names = book.sheet_names
+    if sheet is not None and len(names) > 1:
+        if sheet not in names:
+            raise InputError(f"{file} has no sheet {sheet}; it has {listing(names)}")
+        names = [sheet]
+    return {
+        name: [
+            [_cell(value) for value in row]
+            for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        ]
+        for name in names
+    }
+
+
+def _put_back(rows: list[list[Cell]], cells: Iterable[tuple[int, int, str]]) -> None:
+    for row, column, text in cells:
+        if not (0 <= row < _MOST_ROWS and 0 <= column < _MOST_COLUMNS):
+            raise ValueError("a cell lies outside its sheet")
+        rows += ([] for _ in range(row + 1 - len(rows)))
+        rows[row] += [""] * (column + 1 - len(rows[row]))
+        rows[row][column] = text
 
 
 def _cell(value: object) -> Cell:

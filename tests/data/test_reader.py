@@ -83,7 +83,7 @@ def test_period_labels(read, labels, expected):
         ),
         (
             "period,x\n2000-01-01,1\n2000-01-02,1\n2000-02-01,1",
-            "row 3, column 1: the period 2000M01 is repeated (first in row 2, column 1)",
+            "row 3, column 1: 2000-01-02 is in the same month as 2000-01-01",
         ),
         ("", "d.csv is empty"),
         ("period,x", "found no periods below a row of names"),

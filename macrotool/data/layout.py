@@ -1,0 +1,182 @@
+"""Where a table lies among titles and notes: its header, its periods and its rows of data."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from macrotool.data.dates import is_fiscal_year, is_label
+from macrotool.data.grid import Cell, Grid, Notify, Uncomputed
+from macrotool.data.numbers import is_number
+from macrotool.data.period_column import (
+    Columns,
+    is_headed_by_periods,
+    is_period_header,
+    refuse_long_table,
+)
+from macrotool.data.periods import explicit_period
+from macrotool.errors import InputError, Place
+
+_LABEL_FORMS = "periods are written like 1979, 1979Q1, 1979M01, 1979S1 or 1979-12-31"
+_SAMPLE = 60
+
+
+class Layout(NamedTuple):
+    grid: Grid
+    """Turned, if need be, so that the periods run down."""
+    header: int
+    period_column: int
+    rows: list[int]
+
+
+def find_layout(grid: Grid, wanted: Collection[str], notify: Notify) -> Layout:
+    folded = {name.casefold() for name in wanted}
+    refuse_long_table(grid, wanted)
+    if not is_headed_by_periods(grid, wanted) and _has_series_in_rows(grid, folded):
+        grid = grid.transpose()
+    column = _periods_across(grid) if grid.transposed else _first_filled_column(grid)
+    dated = _dated_rows(grid, column)
+    if columns := _columns(grid, column, dated, wanted):
+        columns.refuse_split_periods(column)
+        if not grid.transposed and (chosen := columns.choose(column, notify)) != column:
+            columns.refuse_split_periods(chosen)
+            column, dated = chosen, _dated_rows(grid, chosen)
+    if not dated:
+        for row in range(1, len(grid.rows)):
+            if _has_number(grid.rows[row]):
+                raise _not_a_period(grid, row, column)
+        message = "found no periods below a row of names"
+        raise InputError(message, Place(grid.file), [_LABEL_FORMS])
+    layout = Layout(grid, _header_row(grid, dated[0], column, folded), column, dated)
+    _check_rows(layout)
+    return layout
+
+
+def header_text(grid: Grid, row: int, column: int) -> str:
+    """Without the apostrophe that keeps a name from being taken for a formula."""
+    return grid.text(row, column).removeprefix("'")
+
+
+def _dated_rows(grid: Grid, column: int) -> list[int]:
+    return [row for row in range(1, len(grid.rows)) if is_label(grid.text(row, column))]
+
+
+def _columns(
+    grid: Grid, first: int, labelled: list[int], wanted: Collection[str]
+) -> Columns | None:
+    """The table as it appears before its column of periods is known."""
+    others = set(range(1, len(grid.rows))).difference(labelled)
+    rows = sorted([*labelled, *(row for row in others if _has_number(grid.rows[row][first + 1 :]))])
+    if not rows or not any(any(grid.texts(row)) for row in range(rows[0])):
+        return None
+    folded = {name.casefold() for name in wanted}
+    header = _header_row(grid, (labelled or rows)[0], first, folded)
+    return Columns(grid, header, [row for row in rows if row > header], wanted)
+
+
+def _first_filled_column(grid: Grid) -> int:
+    sample = range(min(len(grid.rows), _SAMPLE))
+    starts = [next((c for c in range(len(grid.rows[r])) if grid.text(r, c)), -1) for r in sample]
+    # A title may stand to the left of the table, so only rows with several cells count.
+    wide = [
+        start for row, start in zip(sample, starts, strict=True) if any(grid.rows[row][start + 1 :])
+    ]
+    return max(0, min(wide or starts))
+
+
+def _has_number(cells: list[Cell]) -> bool:
+    return any(is_number(cell) or isinstance(cell, Uncomputed) for cell in cells if cell != "")
+
+
+def _are_mostly_labels(texts: list[str]) -> bool:
+    filled = [text for text in texts if text]
+    return bool(filled) and 2 * sum(map(is_label, filled)) >= len(filled)
+
+
+def _has_series_in_rows(grid: Grid, folded: set[str]) -> bool:
+    column = _first_filled_column(grid)
+    sample = range(min(len(grid.rows), _SAMPLE))
+    with_numbers = [row for row in sample if _has_number(grid.rows[row][column + 1 :])]
+    dated = sum(is_label(grid.text(row, column)) for row in with_numbers)
+    if 2 * dated >= len(with_numbers):
+        return False
+    # The periods must then run across, in a row that comes no later than the first numbers.
+    for row in range(with_numbers[0] + 1):
+        if _are_mostly_labels(grid.texts(row)[column + 1 :]):
+            return not _is_row_of_data(grid, row, column, folded)
+    return False
+
+
+def _is_row_of_data(grid: Grid, row: int, first: int, folded: set[str]) -> bool:
+    """Whole numbers pass for periods, but these stand below names and not above them."""
+
+    def has_wanted(rows: range) -> bool:
+        return any(text.casefold() in folded for at in rows for text in grid.texts(at))
+
+    if row == 0 or has_wanted(range(row + 1, len(grid.rows))):
+        return False
+    is_headed = is_period_header(grid.text(row - 1, first)) and grid.text(row - 1, first + 1)
+    return bool(is_headed) or has_wanted(range(row))
+
+
+def _periods_across(grid: Grid) -> int:
+    """In a transposed grid: the first column that is mostly labels. Titles come before it."""
+    candidates = []
+    for column in range(len(grid.rows[0])):
+        texts = [text for row in range(1, len(grid.rows)) if (text := grid.text(row, column))]
+        if _are_mostly_labels(texts):
+            candidates.append(column)
+            # One date among the titles says when the file was made.
+            if len(texts) > 1 or explicit_period(texts[0]) or grid.text(-1, column):
+                return column
+    return candidates[0] if candidates else 0
+
+
+def _header_row(grid: Grid, first_dated: int, period_column: int, folded: set[str]) -> int:
+    """Among titles, names and units: the row with the most wanted names, else the fullest."""
+
+    def score(row: int) -> tuple[int, int, bool]:
+        texts = [header_text(grid, row, column) for column in range(len(grid.rows[row]))]
+        names = {text.casefold() for text in texts if text and not is_number(text)}
+        # A legend lists the names in the column that will hold the periods.
+        series = {text.casefold() for at, text in enumerate(texts) if at != period_column}
+        is_titled = is_period_header(grid.text(row, period_column))
+        return len(names & series & folded), len(names), is_titled
+
+    filled = [row for row in range(first_dated) if any(grid.texts(row))]
+    if not filled:
+        raise InputError("found no names for the series", Place(grid.file))
+    return filled[0] if len(filled) == 1 else max(filled, key=score)
+
+
+def _check_rows(layout: Layout) -> None:
+    grid, header, column, dated = layout
+    for at in range(len(grid.rows[header])):
+        grid.require_computed(header, at)
+    width = max(c for c in range(len(grid.rows[header])) if grid.text(header, c)) + 1
+    is_dated = set(dated)
+    for row in range(header + 1, len(grid.rows)):
+        cells = grid.rows[row]
+        if row not in is_dated:
+            # Notes, units and repeated headers have no numbers. A row with some is data.
+            if _has_number(cells[column + 1 :]) or _has_series_before(layout, row):
+                raise _not_a_period(grid, row, column)
+        elif grid.delimiter and not grid.transposed and len(cells) > len(grid.rows[header]):
+            for extra in range(width, len(cells)):
+                if grid.text(row, extra):
+                    advice = f"does a number in it contain {grid.delimiter!r} without quotes?"
+                    raise grid.error(row, extra, "this row is longer than the header", advice)
+
+
+def _has_series_before(layout: Layout, row: int) -> bool:
+    """Whether the row has numbers to the left of its period, other than its own number."""
+    grid, _, column, _ = layout
+    return not grid.transposed and _has_number(grid.rows[row][1:column])
+
+
+def _not_a_period(grid: Grid, row: int, column: int) -> InputError:
+    grid.require_computed(row, column)
+    text = grid.text(row, column)[:40]
+    message = f"{text!r} is not a period" if text else "these values have no period"
+    if is_fiscal_year(text):
+        advice = f"a file has one frequency, and a fiscal year goes by one year, such as {text[:4]}"
+        return grid.error(row, column, f"{message}, but a fiscal year", advice)
+    return grid.error(row, column, message, _LABEL_FORMS)
