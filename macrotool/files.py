@@ -77,25 +77,65 @@ def decode(content: bytes, name: str, notify: Callable[[str], None] | None = Non
 
 
 def write_files(contents: Mapping[Path, bytes]) -> None:
-    """Write every file or none: all are staged beside their targets, then renamed."""
-    staged: list[tuple[Path, Path]] = []
-    current = Path()
+    """Write every file or none.
+
+    All are staged beside their targets, and then renamed. A rename can still fail, as on Windows
+    while another program has the file open, so copies of the old files are kept until the last.
+    """
+    drafts: dict[Path, Path] = {}
+    copies: dict[Path, Path] = {}
+    replaced: list[Path] = []
+    path = Path()
     try:
-        for current, content in contents.items():
-            if current.exists() and not current.is_file():
-                current.write_bytes(content)  # A pipe or device must not be replaced.
-                continue
-            target = current.resolve()
-            draft = target.with_name(f".{os.urandom(8).hex()}.tmp")
-            staged.append((draft, target))
-            draft.write_bytes(content)
-            if target.exists():
-                draft.chmod(stat.S_IMODE(target.stat().st_mode))
-        for draft, current in staged:
-            os.replace(draft, current)
-    except OSError as error:
-        raise InputError(f"cannot write {current}: {_reason(error)}") from None
+        for path, content in contents.items():
+            if not path.exists() or path.is_file():
+                _stage(path, content, drafts)
+        for path in list(drafts)[:-1]:
+            if path.exists():
+                _stage(path, path.read_bytes(), copies)
+                status = path.stat()
+                os.utime(copies[path], ns=(status.st_atime_ns, status.st_mtime_ns))
+        for path, content in contents.items():
+            if path not in drafts:
+                path.write_bytes(content)  # A pipe or device must not be replaced.
+        for path, draft in drafts.items():
+            os.replace(draft, path.resolve())
+            replaced.append(path)
+    except BaseException as error:
+        details = _restore(replaced, copies) if len(replaced) < len(drafts) else []
+        if not isinstance(error, OSError):
+            raise
+        if isinstance(error, PermissionError) and os.path.isfile(path):
+            details.append("it may be open in another program, or read-only")
+        raise InputError(f"cannot write {path}: {_reason(error)}", None, details) from None
     finally:
-        for draft, _ in staged:
+        for spare in (*drafts.values(), *copies.values()):
             with contextlib.suppress(OSError):
-                draft.unlink()
+                spare.chmod(stat.S_IWRITE)  # Windows does not delete a read-only file.
+            with contextlib.suppress(OSError):
+                spare.unlink()
+
+
+def _stage(path: Path, content: bytes, staged: dict[Path, Path]) -> None:
+    """Write a hidden file beside `path`, with its permissions, and enter it in `staged`."""
+    target = path.resolve()
+    spare = staged[path] = target.with_name(f".{os.urandom(8).hex()}.tmp")
+    spare.write_bytes(content)
+    if target.exists():
+        spare.chmod(stat.S_IMODE(target.stat().st_mode))
+
+
+def _restore(replaced: list[Path], copies: dict[Path, Path]) -> list[str]:
+    """Put the old files back, and tell of any that could not be."""
+    failures = []
+    for path in replaced:
+        copy = copies.pop(path, None)
+        try:
+            if copy:
+                os.replace(copy, path.resolve())
+            else:
+                path.resolve().unlink()
+        except OSError:
+            old = f"; the old one is {copy}" if copy else ""
+            failures.append(f"{path} has been written all the same{old}")
+    return failures

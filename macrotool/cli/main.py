@@ -1,8 +1,6 @@
 """The `macrotool` command."""
 
-import contextlib
 import gc
-import io
 import os
 import sys
 from collections.abc import Sequence
@@ -11,6 +9,7 @@ from typing import NoReturn
 
 import click
 
+from macrotool.cli.streams import PipeClosed, finish_streams, prepare_streams
 from macrotool.errors import MacrotoolError, printable
 from macrotool.version import VERSION
 
@@ -88,7 +87,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (click.Abort, KeyboardInterrupt):
         click.echo("interrupted", err=True)
         return _INTERRUPTED
-    except BrokenPipeError:
+    except (PipeClosed, BrokenPipeError):
         return _PIPE_CLOSED
     except (MemoryError, OSError) as error:
         click.echo(f"error: {printable(str(error)) or 'out of memory'}", err=True)
@@ -101,10 +100,7 @@ def run() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Start-up and compilation make many objects and little garbage.
     gc.set_threshold(500_000, 50, 50)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            piped = stream is sys.stdout and not stream.isatty()
-            stream.reconfigure(encoding="utf-8" if piped else None, errors="backslashreplace")
+    prepare_streams()
     try:
         code = main()
     except Exception as error:
@@ -116,8 +112,7 @@ def run() -> NoReturn:
             err=True,
         )
         code = 1
-    for stream in (sys.stdout, sys.stderr):
-        with contextlib.suppress(OSError):
-            stream.flush()
+    if not finish_streams():
+        code = code or 2
     gc.freeze()  # Spares the interpreter a last collection of everything.
     sys.exit(code)
