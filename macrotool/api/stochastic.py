@@ -18,12 +18,13 @@ from macrotool.data.periods import parse_range
 from macrotool.data.table import Table
 from macrotool.errors import InputError, SolveError, counted
 from macrotool.simulation.formulas import find_variable, name_list
+from macrotool.simulation.scenario import warn_of_passed_bounds
 from macrotool.simulation.settings import checked_settings
 from macrotool.simulation.simulator import Simulator
 from macrotool.simulation.stochastic.draws import Resampling, parse_draw
 from macrotool.simulation.stochastic.replicas import Job, run_chunk
 from macrotool.simulation.stochastic.summary import Summary
-from macrotool.simulation.stochastic.workers import cluster_results, local_results
+from macrotool.simulation.stochastic.workers import local_results
 from macrotool.simulation.tracking import track
 
 
@@ -82,11 +83,11 @@ def run_tasks(
             "--workers is the number of local threads, from 1 to 1,024,"
             " and does not go with --scheduler"
         )
-    return (
-        cluster_results(task, shared, count, scheduler)
-        if scheduler
-        else local_results(task, shared, count, workers)
-    )
+    if not scheduler:
+        return local_results(task, shared, count, workers)
+    from macrotool.simulation.stochastic.cluster import cluster_results
+
+    return cluster_results(task, shared, count, scheduler)
 
 
 def chosen_columns(scenario: Scenario, variables: str | Sequence[str] | None) -> list[int]:
@@ -162,6 +163,9 @@ def stochastic(
     if scenario.terminal == "steady" and any(isinstance(draw.subject, int) for draw in parsed):
         raise InputError("a drawn parameter would move the steady state; use --terminal level")
     resampling = _resampling(scenario, resample, equations) if resample else None
+    if resampling:
+        moved = resampling.equations[resampling.residuals.any(axis=0)].tolist()
+        warn_of_passed_bounds(frame.compiled, moved, scenario.notes)
     began = solving_clock()
     # A model that fails without any draw should say so once, and plainly.
     Simulator(frame, settings).solve()
@@ -184,8 +188,13 @@ def stochastic(
             f"warning: {losses}, and the results describe only the rest;"
             f" the first was {first_failure}"
         )
-    if not summary.exact:
-        scenario.notes("to bound the memory, the quantiles are interpolated in 512 bins")
+    percentages = tuple(sorted(set(map(float, quantiles))))
+    found, rank_error = summary.quantiles([share / 100 for share in percentages])
+    if rank_error:
+        scenario.notes(
+            "to bound the memory, the quantiles come from a sketch: their ranks are right to"
+            f" within {math.ceil(1e5 * rank_error) / 1e3:g}% of the replicas"
+        )
 
     def paths(values: Any) -> Paths:
         return Paths(
@@ -196,12 +205,11 @@ def stochastic(
             )
         )
 
-    percentages = tuple(sorted(set(map(float, quantiles))))
     return Distribution(
         mean=paths(summary.mean),
         sd=paths(summary.deviation()),
         percentages=percentages,
-        quantiles=tuple(map(paths, summary.quantiles([share / 100 for share in percentages]))),
+        quantiles=tuple(map(paths, found)),
         replicas=replicas,
         failed=failed,
         seed=seed,

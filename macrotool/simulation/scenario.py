@@ -7,10 +7,10 @@ import numpy as np
 
 from macrotool.algebra.graph import Graph
 from macrotool.arrays import Floats
-from macrotool.compiler.compiled import SERIES
+from macrotool.compiler.compiled import ADDFACTOR, KINDS, SERIES, CompiledModel
 from macrotool.data.grid import Notify
 from macrotool.data.periods import describe_periods, parse_range
-from macrotool.errors import InputError, Place
+from macrotool.errors import InputError, Place, listing
 from macrotool.simulation.formulas import (
     find_input_or_parameter,
     find_variable,
@@ -75,6 +75,35 @@ def _require_values(frame: Frame, values: Floats, first: int, subject: str) -> N
         raise InputError(f"{subject} has no data in {describe_periods(lacking)}")
 
 
+def _is_bound(graph: Graph, node: int) -> bool:
+    """Whether it is a floor or a ceiling, perhaps scaled or shifted by a constant."""
+    op, operands = graph.ops[node], graph.operands(node)
+    if op in ("min", "max"):
+        return True
+    if op == "if":
+        test, *branches = operands
+        return graph.ops[test] in ("<", "<=", ">", ">=") and any(
+            branch in graph.operands(test) for branch in branches
+        )
+    varying = [operand for operand in operands if graph.leaves([operand], "series")]
+    return op in ("neg", "+", "-", "*", "/") and len(varying) == 1 and _is_bound(graph, varying[0])
+
+
+def warn_of_passed_bounds(compiled: CompiledModel, moved: Sequence[int], notify: Notify) -> None:
+    """`moved` are the variables whose add-factors change."""
+    names = [
+        compiled.names[variable]
+        for variable in moved
+        if not compiled.names_own_addfactor[variable]
+        and _is_bound(compiled.model.graph, compiled.equations[variable].right)
+    ]
+    if names:
+        notify(
+            f"warning: the equation of {listing(names, 6)} is a bound, and its add-factor lies"
+            f" outside it, so the bound can be passed; to keep it, write add({names[0]}) inside"
+        )
+
+
 class Shock:
     """`G += 10 @ 1980:1982`, resolved against a frame."""
 
@@ -100,6 +129,22 @@ class Shock:
             if name in compiled.positions
             else find_input_or_parameter(compiled, found["name"], context)
         )
+        if isinstance(self.subject, Input):
+            self._warn_of_own_lag(frame, self.subject, notify)
+            if self.subject.kind == ADDFACTOR:
+                warn_of_passed_bounds(compiled, [self.subject.variable], notify)
+
+    def _warn_of_own_lag(self, frame: Frame, subject: Input, notify: Notify) -> None:
+        """Only where a lag falls inside the shock's own periods would recursion differ."""
+        length = min(self.rows.stop, frame.end + frame.compiled.max_lead) - self.rows.start
+        leaves = self.graph.leaves([self.node], KINDS[subject.kind])
+        read = (self.graph.args[leaf] for leaf in leaves)
+        if any(variable == subject.variable and 0 < -offset < length for variable, offset in read):
+            notify(
+                f"warning: {self.context} reads {subject.name(frame.compiled)} as it was before"
+                " this shock, so the change does not build up from period to period;"
+                " for that, give the path in a file"
+            )
 
     def _amounts(self, frame: Frame) -> Floats:
         """The right side in each of the rows, on the values as they stand before the run."""

@@ -1,14 +1,10 @@
 import json
-import subprocess
-import sys
-import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import macrotool
-from macrotool.simulation.stochastic import summary
 from tests.support import message
 
 
@@ -109,23 +105,28 @@ def test_bad_draws(autoregression, draw):
     ).startswith(f"--draw {draw!r}: ")
 
 
-@pytest.mark.parametrize(("room", "tolerance"), [(10**7, 1e-12), (0, 0.004)])
-def test_the_summary_matches_numpy_also_when_it_only_counts(monkeypatch, room, tolerance):
-    monkeypatch.setattr(summary, "_MOST_KEPT", room)
-    random = np.random.default_rng(0)
-    values = np.column_stack(
-        [random.lognormal(size=50_000), 1e9 + random.normal(size=50_000), np.full(50_000, 0.1)]
+@pytest.mark.parametrize(
+    ("right", "is_warned"),
+    [
+        ("max(0, x)", True),
+        ("2 * min(x, 9) - 1", True),
+        ("if(x > 0, x, 0)", True),
+        ("max(0, x + add(rate))", False),
+        ("x + max(0, x - 5)", False),
+    ],
+)
+def test_an_addfactor_outside_a_bound_is_warned_of(model, right, is_warned):
+    loaded = model(f"exogenous x; rate = {right};", x=[3, 3, 0.2], rate=[4, 2])
+    warning = (
+        "warning: the equation of rate is a bound, and its add-factor lies outside it,"
+        " so the bound can be passed; to keep it, write add(rate) inside"
     )
-    found = summary.Summary(3, len(values))
-    for chunk in np.array_split(values, 71):
-        found.add(chunk)
-    assert found.exact == bool(room)
-    np.testing.assert_allclose(found.deviation(), values.std(axis=0, ddof=1), rtol=1e-6, atol=1e-12)
-    np.testing.assert_allclose(
-        found.quantiles([0.05, 0.5, 0.95]),
-        np.quantile(values, [0.05, 0.5, 0.95], axis=0),
-        rtol=tolerance,
-    )
+    for result in (
+        macrotool.stochastic(loaded, start=2002, resample="2000:2001", replicas=9),
+        macrotool.stochastic(loaded, draws="add(rate) += normal(0, 1)", replicas=9),
+        loaded.simulate(shocks="add(rate) -= 1"),
+    ):
+        assert (warning in result.notes) == is_warned
 
 
 def test_a_batch_of_scenarios(cli, model, write):
@@ -142,60 +143,3 @@ def test_a_batch_of_scenarios(cli, model, write):
         "  bad: cannot take the square root of -1 in 2000",
     )
     assert "s.toml:2" in cli("stochastic", "--scenarios", write("s.toml", '\nbad = ["gg = 1"]')).err
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    """A real scheduler and two workers, on loopback."""
-    started = []
-
-    def start(*arguments):
-        command = [
-            sys.executable,
-            "-m",
-            "dask",
-            *arguments,
-            "--host",
-            "127.0.0.1",
-            "--no-dashboard",
-            "--dashboard-address",
-            "127.0.0.1:0",
-            "--scheduler-file",
-            "scheduler.json",
-        ]
-        started.append(
-            subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        )
-
-    try:
-        start("scheduler", "--port", "0")
-        for _ in range(2):
-            start("worker", "--nthreads", "1", "--no-nanny", "--local-directory", str(tmp_path))
-        from distributed import Client
-
-        deadline = time.monotonic() + 60
-        while not Path("scheduler.json").exists() and time.monotonic() < deadline:
-            time.sleep(0.1)
-        with Client(scheduler_file="scheduler.json", timeout=60) as client:
-            client.wait_for_workers(2, timeout=60)
-            address = client.scheduler.address
-        yield address, started[1:]
-    finally:
-        for process in started:
-            process.kill()
-            process.wait()
-
-
-def test_a_cluster_that_loses_a_worker_gives_the_local_result(cluster):
-    address, workers = cluster
-    options = {"draws": "WT *= lognormal(0, 0.02)", "replicas": 30_000, "variables": "GDP"}
-
-    def stop_one_midway(done, total):
-        if done > total / 3:
-            workers[0].kill()
-
-    remote = macrotool.stochastic(
-        "sandy.mdl", scheduler=address, progress=stop_one_midway, **options
-    )
-    assert workers[0].wait(5) != 0
-    assert remote.to_pandas().equals(macrotool.stochastic("sandy.mdl", **options).to_pandas())

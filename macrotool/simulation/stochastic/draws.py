@@ -52,8 +52,8 @@ def parse_draw(frame: Frame, text: str, notify: Notify) -> Draw:
         first = second = math.nan
     if not found or not math.isfinite(second - first):
         raise InputError(
-            f"--draw {text!r}: write a shock whose value is {_FORMS}, as in 'add(C) += normal(0,"
-            " 2)'"
+            f"--draw {text!r}: write a shock whose value is {_FORMS}, as in"
+            ' "add(C) += normal(0, 2)"'
         )
     if second < (first if found[2] == "uniform" else 0) or (found[2] == "t" and first <= 0):
         raise InputError(f"--draw {text!r}: there is no such distribution; the forms are {_FORMS}")

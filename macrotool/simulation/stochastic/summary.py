@@ -1,7 +1,7 @@
 """Means, deviations and quantiles of many replicas, in memory that stops growing.
 
-Values are kept, and quantiles exact, while they fit. After that each cell only counts them, in
-bins that the kept ones fill equally, and quantiles are interpolated inside a bin.
+Values are kept, and quantiles exact, while they fit. After that, the store is emptied into
+sketches each time that it fills. That depends on the order of the replicas alone.
 """
 
 from collections.abc import Sequence
@@ -9,21 +9,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from macrotool.arrays import Floats
-from macrotool.compiler.native import routine
-from macrotool.simulation.native.binning import count_into_bins
+from macrotool.simulation.stochastic.sketch import Sketches
 
 _MOST_KEPT = 10_000_000
-_EDGES = 511
+_FEWEST_REPLICAS_KEPT = 1022
+# An entry takes four numbers. Within these limits, the sketches get half the store's memory.
+_SKETCH_ENTRIES = (500, 8000)
 
 
 class Summary:
     def __init__(self, cells: int, replicas: int) -> None:
         self.count = 0
         self.mean, self._squares = np.zeros((2, cells))
-        self._lowest, self._highest = np.full(cells, np.inf), np.full(cells, -np.inf)
-        self._room = min(replicas, max(_MOST_KEPT // cells, 2 * _EDGES))
-        self._kept = np.empty((cells, self._room))
-        self._edges: Floats | None = None
+        room = min(replicas, max(_MOST_KEPT // cells, _FEWEST_REPLICAS_KEPT))
+        self._kept = np.empty((cells, room))
+        self._filled = 0
+        self._sketches: Sketches | None = None
 
     def add(self, values: Floats) -> None:
         """A row for each replica."""
@@ -36,44 +37,38 @@ class Summary:
             before * len(values) / self.count
         )
         self.mean += shift * (len(values) / self.count)
-        np.minimum(self._lowest, values.min(axis=0), out=self._lowest)
-        np.maximum(self._highest, values.max(axis=0), out=self._highest)
-        fitting = values[: max(0, self._room - before)]
-        if len(fitting):
-            self._kept[:, before : before + len(fitting)] = fitting.T
-        if len(fitting) < len(values):
-            self._bin(values[len(fitting) :])
+        room = self._kept.shape[1]
+        while len(values):
+            if self._filled == room:
+                self._empty_store()
+            fitting, values = values[: room - self._filled], values[room - self._filled :]
+            self._kept[:, self._filled : self._filled + len(fitting)] = fitting.T
+            self._filled += len(fitting)
 
-    def _bin(self, values: Floats) -> None:
-        if self._edges is None:
-            self._kept.sort(axis=1)
-            ranks = np.linspace(0, self._room - 1, _EDGES).round().astype(np.int64)
-            self._edges = self._kept.take(ranks, axis=1)
-            self._counts = np.zeros((len(self._edges), _EDGES + 1), dtype=np.int64)
-            self._bin(np.ascontiguousarray(self._kept.T))
-            self._kept = np.empty((0, 0))
-        routine(count_into_bins)(
-            np.ascontiguousarray(values), *values.shape, self._edges, _EDGES, self._counts
-        )
-
-    @property
-    def exact(self) -> bool:
-        return self._edges is None
+    def _empty_store(self) -> None:
+        if self._sketches is None:
+            cells, room = self._kept.shape
+            self._sketches = Sketches(cells, int(np.clip(room // 8, *_SKETCH_ENTRIES)))
+        if self._filled:
+            self._sketches.add(self._kept[:, : self._filled])
+        self._filled = 0
 
     def deviation(self) -> Floats:
         return np.sqrt(self._squares / (self.count - 1)) if self.count > 1 else self.mean * np.nan
 
-    def quantiles(self, shares: Sequence[float]) -> Floats:
-        """A row for each share."""
-        if self._edges is None:
+    def quantiles(self, shares: Sequence[float]) -> tuple[Floats, float]:
+        """A row for each share; and a bound on their error in rank, as a share of the replicas."""
+        if self._sketches is None:
             ordered = self._kept[:, : self.count]
             ordered.sort(axis=1)
             ranks = np.array(shares) * (self.count - 1)
             below, above = (
                 ordered[:, rounded(ranks).astype(np.int64)] for rounded in (np.floor, np.ceil)
             )
-            between: Floats = (below + (ranks % 1) * (above - below)).T
-            return between
-        bounds = np.column_stack([self._lowest, self._edges, self._highest])
-        reached = np.pad(self._counts.cumsum(axis=1), ((0, 0), (1, 0))) / self.count
-        return np.array([np.interp(shares, *pair) for pair in zip(reached, bounds, strict=True)]).T
+            return (below + (ranks % 1) * (above - below)).T, 0.0
+        self._empty_store()
+        found, worst = np.full((len(shares), len(self.mean)), np.nan), 0.0
+        for cell in np.flatnonzero(np.isfinite(self.mean)).tolist():
+            found[:, cell], error = self._sketches.quantiles(cell, np.array(shares))
+            worst = max(worst, error)
+        return found, worst

@@ -1,0 +1,44 @@
+"""A quantile sketch for each cell of a result. `native/sketch.py` has the method."""
+
+import numpy as np
+
+from macrotool.arrays import Floats
+from macrotool.compiler.native import routine
+from macrotool.simulation.native.sketch import fold
+
+
+class Sketches:
+    def __init__(self, cells: int, room: int) -> None:
+        """`room` is the number of entries in each."""
+        self.count = 0
+        self._entries = np.empty((cells, room, 4))
+        self._sizes = [0] * cells
+        self._tolerances = np.zeros((cells, 1))
+
+    def add(self, batch: Floats) -> None:
+        """A row for each cell. It is sorted in place."""
+        batch.sort(axis=1)
+        room, count = self._entries.shape[1], batch.shape[1]
+        scratch, native = np.empty((room + count, 4)), routine(fold)
+        for cell in np.flatnonzero(np.isfinite(batch[:, [0, -1]]).all(axis=1)).tolist():
+            entries, size, tolerance = (
+                self._entries[cell],
+                self._sizes[cell],
+                self._tolerances[cell],
+            )
+            self._sizes[cell] = native(
+                entries, size, room, self.count, batch[cell], count, tolerance, scratch
+            )
+        self.count += count
+
+    def quantiles(self, cell: int, shares: Floats) -> tuple[Floats, float]:
+        """With a bound on their error in rank, as a share of all the values."""
+        value, at_most, below, estimate = self._entries[cell, : self._sizes[cell]].T
+        ties = np.maximum(1, at_most - below)
+        # Counted from 0, these are the first and the last rank of each value.
+        ranks = np.maximum.accumulate(np.column_stack([estimate - ties, estimate - 1]).ravel())
+        wanted = shares * (self.count - 1)
+        found = np.interp(wanted, ranks, value.repeat(2)).clip(value[0], value[-1])
+        too_low = wanted - at_most[value.searchsorted(found, "right") - 1]
+        too_high = below[value.searchsorted(found, "left")] - 1 - wanted
+        return found, float(np.maximum(too_low, too_high).max(initial=0)) / self.count
