@@ -10,6 +10,7 @@ from macrotool.api.read_back import lost_policy_notes
 from macrotool.api.results import Notes, Paths
 from macrotool.api.scenario import Scenario, ScenarioOptions, make_ready
 from macrotool.api.tables import TableSource, as_list
+from macrotool.arrays import Flags
 from macrotool.compiler.compiled import SERIES
 from macrotool.compiler.native import solving_clock
 from macrotool.data.table import Table
@@ -49,6 +50,7 @@ class Simulation(Paths):
     _frame: Frame
     _baseline: "_Baseline | None"
     _static: bool
+    _in_percent: bool
     _featured: tuple[str, ...]
     _provenance: Provenance
 
@@ -75,7 +77,7 @@ class Simulation(Paths):
             },
         }
         told = self._provenance._replace(notes=tuple(dict.fromkeys([*self.notes, *notes.all()])))
-        run = Run(frame, baseline, facts, self._featured, self._static)
+        run = Run(frame, baseline, facts, self._featured, self._static, in_percent=self._in_percent)
         return page(frame.compiled, frame.compiled.ordering, told, frame.parameters, run)
 
     def summary(self) -> dict[str, Any]:
@@ -168,6 +170,7 @@ def simulate(
         _frame=frame,
         _baseline=unshocked if has_changes else None,
         _static=static,
+        _in_percent=diff == "percent",
         _featured=tuple(table.names) if variables else (),
         _provenance=scenario.provenance(
             "simulate",
@@ -252,14 +255,19 @@ def _difference(table: Table, baseline: Table, kind: str, scenario: Scenario) ->
     change = table.values - base
     if kind == "level":
         return table._replace(values=change)
-    undefined = (base == 0) & (change != 0)
-    if undefined.any():
-        names = [table.names[column] for column in np.flatnonzero(undefined.any(axis=0)).tolist()]
+    from macrotool.data.comparison import percent_change
+
+    def named(cells: Flags) -> str:
+        return listing([table.names[at] for at in np.flatnonzero(cells.any(axis=0)).tolist()], 6)
+
+    moved = abs(change) > 0
+    if names := named(moved & (base == 0)):
         scenario.notes(
-            f"the baseline of {listing(names, 6)} is zero in places,"
-            " so those percentages are left empty"
+            f"the baseline of {names} is zero in places, so those percentages are left empty"
         )
-    with np.errstate(all="ignore"):
-        return table._replace(
-            values=np.where(undefined, np.nan, np.where(change == 0, 0.0, 100 * change / base))
+    if names := named(moved.any(axis=0) & (base < 0)):
+        scenario.notes(
+            f"warning: the baseline of {names} is negative in places, so the percentages are of"
+            " its absolute value, and a rise is positive; --diff level may say more"
         )
+    return table._replace(values=percent_change(change, base))

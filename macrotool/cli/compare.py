@@ -13,6 +13,12 @@ from macrotool.errors import InputError, counted, listing
 from macrotool.report.tables import cells_table
 
 _HEADER = ["series", "period", "a", "b", "difference", "relative"]
+_MOST_ROWS = 40
+
+
+def _table(rows: list[list[Cell]]) -> str:
+    text, more = cells_table(_HEADER, rows[:_MOST_ROWS], console.width()), len(rows) - _MOST_ROWS
+    return f"{text}\nand {more:,} more series, which -o writes" if more > 0 else text
 
 
 @click.command("compare")
@@ -61,7 +67,7 @@ def command(a: str, b: str, tol: float, output: Path | None, as_json: bool, **re
         rows,
         output=output,
         summary=(lambda: summary) if as_json else None,
-        for_terminal=lambda: cells_table(_HEADER, rows[:40], console.width()),
+        for_terminal=lambda: _table(rows),
     )
     worst = found[0]
     size = "is missing" if math.isnan(worst.value) else f"differs by {worst.relative:.3g}"

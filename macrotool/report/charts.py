@@ -12,7 +12,7 @@ from macrotool.arrays import Floats
 from macrotool.data.grid import Notify
 from macrotool.data.periods import Period, explicit_period
 from macrotool.data.table import Table
-from macrotool.report.figures import BLUE, GREY, ORANGE, figure, image_bytes, shortened
+from macrotool.report.figures import BLUE, GREEN, GREY, ORANGE, figure, image_bytes, shortened
 from macrotool.simulation.frame import Frame
 
 if TYPE_CHECKING:
@@ -24,15 +24,18 @@ _MOST_PANELS = 40
 _MOST_LINES = 10
 _STYLES: dict[str, dict[str, Any]] = {
     "main": {"color": BLUE, "linewidth": 1.8, "zorder": 3},
+    "input": {"color": GREEN, "linewidth": 1.8, "zorder": 3},
     "price": {"color": ORANGE, "linewidth": 1.8},
     "any": {"linewidth": 1.4},
     "reference": {"color": GREY, "linewidth": 1.2, "linestyle": "--"},
+    "mark": {"color": "black", "linewidth": 0.8, "linestyle": ":"},
     "goal": {
         "color": ORANGE,
         "linestyle": "",
         "marker": "o",
         "markersize": 5,
         "markerfacecolor": "none",
+        "markevery": None,
         "zorder": 4,
     },
 }
@@ -50,6 +53,9 @@ class Panel(NamedTuple):
     lines: list[Line]
     bands: Sequence[tuple[str, Floats, Floats]] = ()
     """Each with its label and its two edges, the widest first."""
+    marks: Sequence[tuple[str, float]] = ()
+    """Upright lines, each with its label and its place in periods from the start."""
+    unit: str = ""
 
 
 def panels_plot(
@@ -67,15 +73,21 @@ def panels_plot(
             axes = drawing.add_subplot(rows, columns, position)
             for depth, (label, low, high) in enumerate(panel.bands, start=1):
                 shade = 1 - 0.5 * depth / len(panel.bands) * (1 - np.array(to_rgb(BLUE)))
+                # A band of one period would have no width.
+                steps = np.arange(len(low)) if len(low) > 1 else np.array([-0.25, 0.25])
                 legend[label] = axes.fill_between(
-                    start.number + np.arange(len(low)), low, high, color=shade, linewidth=0
+                    start.number + steps, low, high, color=shade, linewidth=0
                 )
             for line in panel.lines:
-                style = {"marker": "." if len(line.values) == 1 else "", **_STYLES[line.style]}
+                style = _dots_for_lone_values(line.values) | _STYLES[line.style]
                 if np.isfinite(line.values).any():
                     (legend[line.label],) = axes.plot(
                         start.number + np.arange(len(line.values)), line.values, **style
                     )
+            for label, place in panel.marks:
+                legend[label] = axes.axvline(start.number + place, **_STYLES["mark"])
+            if panel.unit:
+                axes.set_ylabel(panel.unit)
             heading = f"{panel.title}: {panel.description}" if panel.description else panel.title
             axes.set_title(
                 shortened(heading, 50), loc="left", fontsize=9.5 if len(heading) <= 36 else 7.2
@@ -91,6 +103,15 @@ def panels_plot(
                 frameon=False,
             )
         return image_bytes(drawing, suffix)
+
+
+def _dots_for_lone_values(values: Floats) -> dict[str, Any]:
+    """A line does not show a value that has no neighbour."""
+    known = np.pad(np.isfinite(values), 1)
+    lone = known[1:-1] & ~known[:-2] & ~known[2:]
+    if not lone.any():
+        return {}
+    return {"marker": ".", "markevery": lone.tolist()}
 
 
 def style_axes(axes: Any, frequency: int) -> None:
@@ -114,19 +135,31 @@ def simulation_plot(
     model = frame.compiled.model
     descriptions = {variable.name: variable.description for variable in model.variables}
     data = frame.table.window(table.start, len(table.values), table.names)
+    first = frame.period(frame.first).number - table.start.number
+    steps = np.arange(len(table.values))
+    is_simulated = (first <= steps) & (steps < first + frame.count)
+    marks = [(f"simulation from {frame.period(frame.first)}", first - 0.5)] if first > 0 else []
+    if not is_simulated[-1]:
+        marks.append((f"simulation to {frame.period(frame.end - 1)}", first + frame.count - 0.5))
+    solved = set(frame.compiled.names[: frame.compiled.size])
     panels = []
     for name, values, given in zip(table.names, table.values.T, data.T, strict=True):
-        lines = [Line("simulated", "main", values)]
-        if diff or model.data is None:
-            lines.append(
-                Line("baseline", "reference", np.zeros(len(values)))
-                if diff
-                else Line("data", "reference", given)
-            )
-        panels.append(Panel(name, descriptions.get(name, ""), lines))
+        if diff:
+            zero = np.zeros(len(values))
+            lines = [Line("change", "main", values), Line("baseline", "reference", zero)]
+        else:
+            # What a Dynare file has inside the range are starting guesses.
+            inside = given if model.data is None else np.nan
+            label, style = ("simulated", "main") if name in solved else ("input", "input")
+            lines = [
+                Line(label, style, np.where(is_simulated, values, np.nan)),
+                Line("data", "reference", np.where(is_simulated, inside, values)),
+            ]
+        unit = "%" if diff == "percent" else ""
+        panels.append(Panel(name, descriptions.get(name, ""), lines, marks=marks, unit=unit))
     subject = {
         None: "simulation",
-        "level": "change from the baseline",
+        "level": "change from the baseline, in own units",
         "percent": "percent change from the baseline",
     }
     return panels_plot(f"{model.name}: {subject[diff]}", table.start, panels, suffix, notify)

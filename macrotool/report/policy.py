@@ -6,7 +6,7 @@ import numpy as np
 
 from macrotool.data.table import Table
 from macrotool.errors import counted
-from macrotool.report.tables import aligned, number, paths_table
+from macrotool.report.tables import aligned, number, paths_table, sentence
 
 if TYPE_CHECKING:
     from macrotool.api.optimization import Optimization
@@ -39,7 +39,7 @@ def policy_text(result: "Optimization", width: int) -> str:
         # What is left of a target of zero, such as 3e-13, would only widen the table.
         pairs[abs(pairs) < 1e-11 * np.nanmax(abs(pairs), axis=(0, 2), keepdims=True)] = 0.0
         table = result._table._replace(names=names, values=pairs.reshape(len(pairs), -1))
-        sections += ["Targets\n" + _paths(table, width), _tinbergen(result)]
+        sections += ["Targets\n" + _paths(table, width), sentence(_tinbergen(result), width)]
     if len(result.losses) > 1 and abs(result.objective) > 1e-12 * abs(
         result.initial_objective or 0
     ):
@@ -59,7 +59,8 @@ def policy_text(result: "Optimization", width: int) -> str:
             len(rows) > _MOST_BINDING
         )
         sections.append(
-            aligned([("Binding", "period", "shadow price"), *rows[:_MOST_BINDING]], width) + more
+            aligned([("Binding", "period", "shadow price"), *rows[:_MOST_BINDING]], width, keys=2)
+            + more
         )
     return "\n\n".join(sections)
 
@@ -77,10 +78,8 @@ def _adjoint(result: "Optimization", width: int) -> str:
     table = result.adjoint._table._replace(
         names=[result.adjoint.names[at] for at in chosen], values=result.adjoint.values[:, chosen]
     )
-    return (
-        "Adjoint: what a unit added to an equation adds to the objective (--adjoint writes all)\n"
-        + _paths(table, width)
-    )
+    title = "Adjoint: what a unit added to an equation adds to the objective (--adjoint writes all)"
+    return f"{sentence(title, width)}\n{_paths(table, width)}"
 
 
 def _tinbergen(result: "Optimization") -> str:

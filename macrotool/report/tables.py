@@ -26,14 +26,19 @@ def _columns_taken(text: str) -> int:
     )
 
 
-def aligned(rows: Sequence[Sequence[str]], width: int) -> str:
-    """The first column is on the left. Columns that do not fit go on in a further table."""
+def aligned(rows: Sequence[Sequence[str]], width: int, keys: int = 1) -> str:
+    """The first column is on the left. Columns that do not fit go on in a further table.
+
+    Each such table repeats the first `keys` columns, which say what a row is.
+    """
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(_columns_taken, column)) for column in zip(*cells, strict=True)]
-    groups: list[list[int]] = [[]]
-    for column in range(1, len(widths)):
-        if groups[-1] and sum(widths[c] + len(_GAP) for c in (0, *groups[-1], column)) > width:
-            groups.append([])
+    repeated = list(range(1, keys))
+    groups = [repeated.copy()]
+    for column in range(keys, len(widths)):
+        needed = widths[0] + sum(len(_GAP) + widths[c] for c in (*groups[-1], column))
+        if groups[-1] != repeated and needed > width:
+            groups.append(repeated.copy())
         groups[-1].append(column)
 
     def line(row: list[str], group: list[int]) -> str:
@@ -45,8 +50,16 @@ def aligned(rows: Sequence[Sequence[str]], width: int) -> str:
 
 
 def cells_table(header: Sequence[str], rows: Iterable[Sequence[Cell]], width: int) -> str:
-    texts = ([cell if isinstance(cell, str) else number(cell) for cell in row] for row in rows)
-    return aligned([header, *texts], width)
+    """The columns of text that come before the first number are the keys."""
+    cells = list(rows)
+    texts = ([cell if isinstance(cell, str) else number(cell) for cell in row] for row in cells)
+    first = cells[0] if cells else ()
+    keys = next((at for at, cell in enumerate(first) if not isinstance(cell, str)), 1)
+    return aligned([header, *texts], width, max(1, keys))
+
+
+def sentence(text: str, width: int) -> str:
+    return textwrap.fill(text, width, subsequent_indent="  ", break_on_hyphens=False)
 
 
 def paths_table(table: Table, width: int) -> str:

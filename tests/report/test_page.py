@@ -196,3 +196,14 @@ def test_a_baseline_that_fails_is_said(model):
 def test_the_terms_of_a_difference_are_its_change_over_time(model):
     loaded = model("exogenous x; diff(y) = 2 * x + 3;", y=[10], x=[None, 1, 4])
     assert terms(loaded.simulate(), "y") == {"2 * x": [2, 8], "3": [3, 3]}
+
+
+def test_the_page_opens_on_the_change_that_was_asked_for(cli, model, opened):
+    model("exogenous g; y = 2 * g;", g=[1000, -500])
+    cli("simulate", "--shock", "g += 10", "--diff", "percent", "--vars", "y", "--report", "r.html")
+    page = opened("r.html")
+    tips = page.locator("#charts title")
+    assert tips.all_text_contents() == ["2000\npercent change: 1", "2001\npercent change: 2"]
+    page.get_by_role("button", name="Change from the baseline").click()
+    assert tips.first.text_content() == "2000\nchange: 20"
+    assert "own units" in page.locator("#view").inner_text()

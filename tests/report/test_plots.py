@@ -1,6 +1,9 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from macrotool.report import charts
 
 
 @pytest.mark.parametrize(
@@ -26,3 +29,15 @@ def test_a_rerun_gives_the_same_bytes(cli, model, name, mark):
         assert cli("simulate", "--plot", name).code == 0
         images.append(Path(name).read_bytes())
     assert images[0] == images[1] and images[0].startswith(mark)
+
+
+def test_history_is_drawn_as_data(cli, model, monkeypatch):
+    model("exogenous x; y = 0.5 * y(-1) + x;", x=[1] * 4, y=[5, 4])
+    drawn = []
+    monkeypatch.setattr(charts, "panels_plot", lambda *given: drawn.extend(given[2]) or b"")
+    assert cli("simulate", "--from", 2002, "--all", "--plot", "p.svg").code == 0
+    y, x = ({line.label: line.values for line in panel.lines} for panel in drawn)
+    np.testing.assert_equal(
+        y, {"simulated": [np.nan, np.nan, 3, 2.5], "data": [5, 4, np.nan, np.nan]}
+    )
+    assert (list(x), drawn[0].marks) == (["input", "data"], [("simulation from 2002", 1.5)])

@@ -37,7 +37,7 @@ function ticks(values) {
 }
 
 class Chart {
-  constructor(periods, values) {
+  constructor(periods, values, unit = "") {
     this.periods = periods;
     this.band = (WIDTH - LEFT - RIGHT) / periods.length;
     this.node = shape("svg", { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img" });
@@ -47,7 +47,7 @@ class Chart {
       const y = this.y(mark), stroke = mark === 0 ? "#aaaaaa" : "#e8e8e8";
       this.node.append(
         shape("line", { x1: LEFT, x2: WIDTH - RIGHT, y1: y, y2: y, stroke }),
-        shape("text", { x: LEFT - 4, y: y + 4, "text-anchor": "end" }, format(mark, 7)));
+        shape("text", { x: LEFT - 4, y: y + 4, "text-anchor": "end" }, format(mark, 7) + unit));
     }
     for (let at = 0; at < periods.length; at += Math.ceil(periods.length / 4)) {
       const place = { x: this.x(at), y: HEIGHT - 6, "text-anchor": "middle" };
@@ -87,8 +87,8 @@ class Chart {
   }
 }
 
-function lineChart(periods, lines, withZero) {
-  const chart = new Chart(periods, [withZero ? 0 : null, ...lines.flatMap(line => line.values)]);
+function lineChart(periods, lines, withZero, unit) {
+  const chart = new Chart(periods, [withZero ? 0 : null, ...lines.flatMap(line => line.values)], unit);
   for (const { values, kind } of lines) {
     if (kind === "goal") chart.dots(values, { fill: "none", stroke: ORANGE, "stroke-width": 1.3 });
     else chart.line(values, kind === "reference" ? GREY : BLUE, kind === "reference");

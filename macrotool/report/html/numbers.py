@@ -154,6 +154,7 @@ def run_numbers(run: Run, uses: Sequence[int]) -> dict[str, Any]:
     return {
         "periods": [str(frame.period(row)) for row in range(frame.first, frame.end)],
         "hasBaseline": run.baseline is not None,
+        "inPercent": run.in_percent,
         "isPolicy": policy is not None,
         "isCut": left <= 0,
         "series": series,

@@ -23,20 +23,39 @@ function levels(series) {
 const changes = series =>
   lineChart(numbers.periods, [{ label: "change", values: overTime(series.change) }], true);
 
-function drawOverview(asChange) {
+// Of the size of the reference, as in --diff percent.
+function percentChanges(series) {
+  const bases = overTime(series.reference);
+  const values = overTime(series.change).map((change, at) =>
+    !change ? change : bases[at] ? 100 * change / Math.abs(bases[at]) : null);
+  if (values.every(value => value === null)) return element("p", {}, `No percentages: the ${reference} is zero or missing.`);
+  return lineChart(numbers.periods, [{ label: "percent change", values }], true, "%");
+}
+
+const VIEWS = {
+  levels: {
+    label: "Levels", draw: levels,
+    key: `Blue is this run, and dashed the ${reference}.` + (numbers.isPolicy ? " Rings are desired values." : ""),
+  },
+  change: { label: `Change from the ${reference}`, draw: changes, key: "In each variable's own units." },
+  percent: {
+    label: "Percent change", draw: percentChanges,
+    key: `In percent of the absolute value of the ${reference}, with gaps where that is zero.`,
+  },
+};
+
+function drawOverview(view) {
   const all = [...numbers.extra, ...numbers.featured.map(at => ({ ...numbers.series[at], at }))];
   const figures = all.map(series => figure(
     [series.at === null ? series.name : linkTo(series.at, series.name), ` ${series.title}`],
-    (asChange ? changes : levels)(series)));
+    view.draw(series)));
   document.getElementById("charts").replaceChildren(...figures.length ? figures : ["Nothing changed."]);
-  const buttons = [false, true].map(choice => {
-    const button = element("button", { "aria-pressed": choice === asChange },
-      choice ? `Change from the ${reference}` : "Levels");
+  const buttons = Object.values(VIEWS).map(choice => {
+    const button = element("button", { "aria-pressed": choice === view }, choice.label);
     button.addEventListener("click", () => drawOverview(choice));
     return button;
   });
-  const key = ` Blue is this run, and dashed the ${reference}.` + (numbers.isPolicy ? " Rings are desired values." : "");
-  document.getElementById("view").replaceChildren(element("br", {}), ...buttons, asChange ? "" : key);
+  document.getElementById("view").replaceChildren(element("br", {}), ...buttons, ` ${view.key}`);
 }
 
 function contributions(terms) {
@@ -63,7 +82,7 @@ function drawDetails(details) {
   const from = numbers.hasBaseline ? "the baseline" : "the period before";
   const charts = element("div", { class: "charts" }, figure([`Level, and the ${reference} (dashed)`], levels(series)));
   details.append(charts);
-  if (numbers.hasBaseline) charts.append(figure(["Change from the baseline"], changes(series)));
+  if (numbers.hasBaseline) charts.append(figure(["Change from the baseline, in its own units"], changes(series)));
   if (series.terms?.length) {
     const [chart, table] = contributions(series.terms);
     charts.append(figure([`Contributions to the change from ${from}`], chart));
@@ -152,5 +171,8 @@ addEventListener("toggle", event => {
 }, true);
 
 drawIncidence();
-if (numbers.periods) drawOverview(numbers.hasBaseline && !numbers.isPolicy);
+if (numbers.periods) {
+  const asChange = numbers.hasBaseline && !numbers.isPolicy;
+  drawOverview(!asChange ? VIEWS.levels : numbers.inPercent ? VIEWS.percent : VIEWS.change);
+}
 show(location.hash);

@@ -41,3 +41,5 @@ class Run(NamedTuple):
     """Variables, or add(VAR), to chart first."""
     static: bool = False
     policy: Policy | None = None
+    in_percent: bool = False
+    """Whether the page opens on percent changes."""
