@@ -32,7 +32,7 @@ from macrotool.simulation.settings import ESTIMATE_METHODS
     "--instruments",
     multiple=True,
     metavar="LIST",
-    help="For 2sls, in place of the model's: 'g,p(-1),lag(y+t)'.",
+    help='For 2sls, in place of those in the model: "g,p(-1),lag(y+t)".',
 )
 @click.option("--equations", multiple=True, metavar="NAMES", help="Estimate only these: A,B.")
 @click.option(

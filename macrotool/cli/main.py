@@ -82,7 +82,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return error.exit_code
     except click.UsageError as error:
         command = error.ctx.command_path if error.ctx else "macrotool"
-        click.echo(f"error: {printable(error.format_message())}\n  see {command} --help", err=True)
+        lines = [f"error: {printable(error.format_message())}", f"see {command} --help"]
+        if any(word.startswith("'") for word in arguments or sys.argv):
+            lines.insert(1, "in cmd, only double quotes keep words together")
+        click.echo("\n  ".join(lines), err=True)
         return error.exit_code
     except (click.Abort, KeyboardInterrupt):
         click.echo("interrupted", err=True)

@@ -23,7 +23,7 @@ from macrotool.simulation.settings import METHODS
     "--using",
     multiple=True,
     metavar="NAMES",
-    help="The inputs or parameters: 'G,add(C)'. Default: the instruments, or else all inputs.",
+    help='The inputs or parameters: "G,add(C)". Default: the instruments, or else all inputs.',
 )
 @options.scenario
 @options.solver(METHODS, "Relative tolerance of the simulation.")

@@ -150,10 +150,10 @@ changes = _all(
         "shocks",
         multiple=True,
         metavar="TEXT",
-        help="Repeatable: 'G += 10 @ 1980:1982', on an input, a parameter or add(VAR).",
+        help='Repeatable: "G += 10 @ 1980:1982", on an input, a parameter or add(VAR).',
     ),
     click.option(
-        "--fix", multiple=True, metavar="TEXT", help="Hold a variable at its data: 'VAR @ P:Q'."
+        "--fix", multiple=True, metavar="TEXT", help='Hold a variable at its data: "VAR @ P:Q".'
     ),
 )
 scenario = _all(

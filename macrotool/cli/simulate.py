@@ -23,7 +23,7 @@ from macrotool.simulation.settings import METHODS
     "--match", type=options.FILE, metavar="FILE", help="Make the variables in FILE take its values."
 )
 @click.option(
-    "--using", multiple=True, metavar="NAMES", help="The inputs that --match moves: 'G,add(C)'."
+    "--using", multiple=True, metavar="NAMES", help='The inputs that --match moves: "G,add(C)".'
 )
 @options.solver(METHODS, "Relative tolerance. The default gives results good to 1e-8.")
 @click.option(
@@ -59,7 +59,7 @@ def command(
 
     \b
     Example:
-      macrotool simulate sandy.mdl --shock 'IG += 10 @ 1980:' --diff percent --vars GDP,UN
+      macrotool simulate sandy.mdl --shock "IG += 10 @ 1980:" --diff percent --vars GDP,UN
     """
     with console.failure_as_json(as_json):
         result = simulate(console.open_model(model), notify=console.tell, **settings)

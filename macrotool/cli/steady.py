@@ -24,7 +24,7 @@ def command(model: str | None, output: Path | None, as_json: bool, **settings: A
 
     \b
     Example:
-      macrotool steady nk.mdl --shock 'target = 0.01'
+      macrotool steady nk.mdl --shock "target = 0.01"
     """
     with console.failure_as_json(as_json):
         result = steady(console.open_model(model), notify=console.tell, **settings)

@@ -28,7 +28,7 @@ def _percentages(_: click.Context, __: click.Parameter, text: str) -> list[float
     "draws",
     multiple=True,
     metavar="TEXT",
-    help="Repeatable: a shock with a random value, 'add(C) += normal(0, 2)'.",
+    help='Repeatable: a shock with a random value, "add(C) += normal(0, 2)".',
 )
 @click.option(
     "--resample", metavar="P:Q", help="Add residuals drawn from these periods of the data."
@@ -72,7 +72,7 @@ def command(
 
     \b
     Example:
-      macrotool stochastic sandy.mdl --draw 'WT *= lognormal(0, 0.02)' --vars GDP,UN --plot fan.png
+      macrotool stochastic sandy.mdl --draw "WT *= lognormal(0, 0.02)" --vars GDP,UN --plot fan.png
     """
     files: dict[Path, bytes] = {}
     with console.failure_as_json(as_json):

@@ -54,6 +54,11 @@ def _are_counts(texts: list[str]) -> bool:
     return all(map(_is_whole, texts)) and not _are_years(texts)
 
 
+def _are_consecutive(texts: list[str]) -> bool:
+    numbers = sorted(float(text) for text in texts if _is_whole(text))
+    return len(numbers) == len(texts) > 1 and all(b - a == 1 for a, b in pairwise(numbers))
+
+
 def _are_years(texts: list[str]) -> bool:
     """Whether each begins with a year."""
     low, high = _YEARS
@@ -95,12 +100,15 @@ def _go_together(years: list[str], dates: list[str]) -> bool:
 def is_headed_by_periods(grid: Grid, wanted: Collection[str]) -> bool:
     """Whether a header such as `period` stands above labels that run to the last row."""
     last = len(grid.rows) - 1
-    return any(
-        is_period_header(name) and name not in wanted and is_label(grid.text(last, column))
-        for row in range(min(last, 5))
-        for column in range(1, len(grid.rows[row]))
-        if (name := grid.text(row, column)) and is_label(grid.text(row + 1, column))
-    )
+    for row in range(min(last, 5)):
+        names = grid.texts(row)
+        for column, name in enumerate(names):
+            if column and is_period_header(name) and name not in wanted:
+                is_dated = is_label(grid.text(row + 1, column)) and is_label(
+                    grid.text(last, column)
+                )
+                return is_dated and not is_label(names[-1])
+    return False
 
 
 def refuse_long_table(grid: Grid, wanted: Collection[str]) -> None:
@@ -147,50 +155,55 @@ class Columns:
         """The column of periods, where `first` is the first that holds anything."""
         own, name = self.texts(first), self.grid.text(self.header, first)
         others = [column for column in range(len(self.names)) if column != first]
-        free = [column for column in others if self.names[column] not in self.wanted]
-        is_named = is_period_header(name)
-        for column in free:
-            is_ours = not is_named and self.names[column].lower() == "period"
+        for column in others if not is_period_header(name) else ():
+            is_ours = self.names[column].lower() == "period" and column not in self.series
             if is_ours and is_label(self.texts(column)[0]):
                 return column
         is_counter = _are_counts(own)
-        # The row numbers of an extract from a long table can look like years.
-        may_count = is_counter or first in self.series or (not name and all(map(str.isdigit, own)))
-        if not may_count and (is_named or any(map(is_label, own))):
+        if _is_titled(_COUNTS_PERIODS, name) and any(map(is_label, own)):
+            if is_counter:
+                dated = [column for column in self._dated(others) if not self._is_plain(column)]
+                self._mention_counter(first, dated, notify)
             return first
-        dated = self._dated([c for c in free if c not in self.series], by_header=is_counter)
-        if not dated and not is_named:
-            dated = self._dated(free, by_header=True, by_form=False)
-        if dated and not name and _go_together(own, self.texts(dated[0])):
+        if not self._may_be_other_than_periods(first):
             return first
-        if dated and not _is_titled(_COUNTS_PERIODS, name):
+        dated = self._dated([column for column in others if column not in self.series])
+        if dated and not _go_together(own, self.texts(dated[0])):
             notify(f"{self.grid.file}: taking the periods from {self.title(dated[0])}")
             return dated[0]
         if is_counter:
-            dated = dated or self._dated(others, by_header=True)
-            if _is_titled(_COUNTS_PERIODS, name):
-                dated = [column for column in dated if not self._is_plain_series(column)]
-            self._mention_counter(first, dated, notify)
+            self._mention_counter(first, self._dated(others), notify)
         return first
 
-    def _is_plain_series(self, column: int) -> bool:
-        """Whether only the spacing of its numbers suggests time, as that of a trend does."""
-        start = self.grid.text(self.rows[0], column)
-        return _is_numeral(start) and not is_period_header(self.names[column])
+    def _may_be_other_than_periods(self, column: int) -> bool:
+        texts, name = self.texts(column), self.grid.text(self.header, column)
+        if column in self.series:
+            return True
+        if not all(map(_is_numeral, texts)):
+            return not is_period_header(name) and not any(map(is_label, texts))
+        # The row numbers of an extract from a long table can look like years.
+        return not _are_years(texts) or (not name and all(map(_is_whole, texts)))
 
-    def _dated(self, columns: list[int], *, by_header: bool, by_form: bool = True) -> list[int]:
+    def _is_plain(self, column: int) -> bool:
+        """Whether it holds numbers such as a trend, and not dates."""
+        start = self.grid.text(self.rows[0], column)
+        is_dated = is_period_header(self.names[column]) and _are_years([start])
+        return _is_numeral(start) and not is_dated
+
+    def _dated(self, columns: list[int]) -> list[int]:
         """Those that could hold the periods, the likeliest first."""
         found = []
         for column in columns:
-            is_titled = by_header and is_period_header(self.names[column])
+            is_titled = _is_titled(_COUNTS_PERIODS, self.names[column])
             start = self.grid.text(self.rows[0], column)
-            if not is_titled and (not by_form or (_is_numeral(start) and not _are_years([start]))):
+            if not is_titled and _is_numeral(start) and not _are_years([start]):
                 continue
-            texts = self.texts(column)
-            has_digits = bool(re.search(r"\d", start)) and not _are_counts(texts)
-            if (is_titled and has_digits) or (by_form and _are_dates(texts)):
+            texts, is_named = self.texts(column), is_period_header(self.names[column])
+            # A column `t` may as well be a tax.
+            is_meant = bool(re.search(r"\d", start)) if is_named else _are_consecutive(texts)
+            if (is_titled and is_meant) or _are_dates(texts):
                 is_repeated = len(set(texts)) < len(texts)
-                found.append((is_repeated, not is_period_header(self.names[column]), column))
+                found.append((is_repeated, _are_counts(texts), not is_named, column))
         return [column for *_, column in sorted(found)]
 
     def _mention_counter(self, counter: int, dated: list[int], notify: Notify) -> None:

@@ -14,6 +14,9 @@ from macrotool.data.periods import Period
 from macrotool.data.table import Origin, Table, check_size
 from macrotool.errors import listing
 
+# The days of 1927 to 2119, as a spreadsheet counts them.
+_SERIAL_DATES = range(10_000, 80_000)
+
 
 class Reading(NamedTuple):
     table: Table
@@ -127,7 +130,10 @@ def _read_periods(layout: Layout, options: ReadOptions, allow_gaps: bool) -> lis
         if later != earlier.shifted(1) and not allow_gaps:
             ends = sorted({earlier.shifted(1), later.shifted(-1)})
             gap = " to ".join(map(str, ends))
-            raise grid.error(row, column, f"there is a gap in the periods: no {gap} before {later}")
+            message = f"there is a gap in the periods: no {gap} before {later}"
+            is_serial = later.frequency == 1 and later.number in _SERIAL_DATES
+            advice = ["if these are a spreadsheet's day numbers, format them as dates"]
+            raise grid.error(row, column, message, *(advice if is_serial else []))
     return periods
 
 

@@ -55,7 +55,7 @@ def hold_variables(frame: Frame, fixes: Sequence[str], notify: Notify) -> None:
         context = f"--fix {text!r}"
         found = re.fullmatch(rf"({_NAME})(?:@(.+))?", text)
         if not found or not split_names(found[1]):
-            raise InputError(f"{context}: write a variable and its periods, as in 'C @ 1980:1982'")
+            raise InputError(f'{context}: write a variable and its periods, as in "C @ 1980:1982"')
         rows = _rows(frame, found[2], context, notify)
         rows = slice(max(rows.start, frame.first), min(rows.stop, frame.end))
         if rows.start >= rows.stop:
@@ -115,7 +115,7 @@ class Shock:
         if not found or not found["value"].strip() or found["name"].endswith("/"):
             raise InputError(
                 f"{context}: write a name, one of = += -= *=, a value, and optionally periods,"
-                " as in 'G += 10 @ 1980:1982'"
+                ' as in "G += 10 @ 1980:1982"'
             )
         compiled = frame.compiled
         self.operator = found["operator"]
