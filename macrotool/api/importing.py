@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,10 +17,13 @@ from macrotool.language.dialects import dialect
 from macrotool.language.imported import Imported
 from macrotool.language.model import Model
 from macrotool.language.source import Source
-from macrotool.structure.matching import match_equations
+from macrotool.structure.matching import match_across_periods, match_equations
 
-# Dynare's own tolerance for the values of a steady_state_model block is 6e-6, absolute.
-_STEADY_TOLERANCE = 1e-5
+if TYPE_CHECKING:
+    from macrotool.language.dynare.steady import Solved
+    from macrotool.simulation.steady import SteadyState
+
+Values = dict[str, float]
 
 
 class Importer:
@@ -64,12 +68,10 @@ class Importer:
     def match(self, model: Model) -> Sequence[str]:
         return [model.variables[variable].name for variable in match_equations(model)]
 
-    def steady(
-        self, model: Model, parameters: dict[str, float], values: dict[str, float], check_only: bool
-    ) -> dict[str, float]:
-        from macrotool.simulation.diagnosis import show_equation
-        from macrotool.simulation.needs import check_parameters
-        from macrotool.simulation.settings import Settings
+    def match_across_periods(self, model: Model) -> dict[int, str]:
+        return {e: model.variables[v].name for e, v in match_across_periods(model).items()}
+
+    def _steady_state(self, model: Model, parameters: Values, values: Values) -> "SteadyState":
         from macrotool.simulation.steady import SteadyState, static_model
 
         static = self._static = self._static or static_model(
@@ -78,20 +80,29 @@ class Importer:
         numbers = np.array(
             [parameters.get(parameter.name, np.nan) for parameter in model.parameters]
         )
-        state = SteadyState(
+        return SteadyState(
             static, Period(1, 0), np.array([values[name] for name in static.names]), numbers
         )
-        if not check_only:
-            return dict(
-                zip(
-                    static.names,
-                    state.solve(Settings(tolerance=1e-12)).values.tolist(),
-                    strict=True,
-                )
-            )
+
+    def solve_steady(self, model: Model, parameters: Values, values: Values) -> "Solved":
+        from macrotool.language.dynare.steady import Solved
+        from macrotool.simulation.settings import Settings
+
+        rest = self._steady_state(model, parameters, values).solve(Settings(tolerance=1e-12))
+        names = (variable.name for variable in model.variables)
+        found = dict(zip(names, rest.values.tolist(), strict=True))
+        return Solved(found, rest.unique, rest.warnings)
+
+    def check_steady(
+        self, model: Model, parameters: Values, values: Values, tolerance: float
+    ) -> None:
+        from macrotool.simulation.diagnosis import show_equation
+        from macrotool.simulation.needs import check_parameters
+
+        state = self._steady_state(model, parameters, values)
         check_parameters(state.frame)
         residuals, sizes = state.residuals()
-        failing = np.flatnonzero(~(abs(residuals) <= _STEADY_TOLERANCE + 1e-9 * sizes)).tolist()
+        failing = np.flatnonzero(~(abs(residuals) <= tolerance + 1e-9 * sizes)).tolist()
         if failing:
             details = [
                 line
@@ -101,4 +112,3 @@ class Importer:
             raise SolveError(
                 "the values of steady_state_model are not a steady state", None, details
             )
-        return values

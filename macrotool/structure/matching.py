@@ -5,7 +5,7 @@ from macrotool.language.model import Model
 from macrotool.structure.components import reachable
 
 # The cost of a pair: the author's likely intent is the cheapest.
-_ALONE_ON_LEFT, _ON_LEFT, _ON_RIGHT = 1, 3, 4
+_ALONE_ON_LEFT, _ON_LEFT, _ON_RIGHT, _IN_ANOTHER_PERIOD = 1, 3, 4, 7
 
 
 def match_equations(model: Model) -> list[int]:
@@ -19,6 +19,27 @@ def match_equations(model: Model) -> list[int]:
     if len(matched) != count or -1 in matched:
         raise _mismatch(model, choices, matched, count)
     return matched
+
+
+def match_across_periods(model: Model) -> dict[int, int]:
+    """The equations that must be paired with a lag or a lead, and the variable of each.
+
+    Empty if none must, and also if even that leaves some without a pair.
+    """
+    graph = model.graph
+    count = sum(variable.role == "endogenous" for variable in model.variables)
+    choices = _choices(model, count)
+    cheapest = {min(costs, key=costs.__getitem__, default=-1) for costs in choices}
+    if len(choices) != count or cheapest == set(range(count)):
+        return {}
+    if -1 not in _cheapest_matching(choices, count):
+        return {}
+    wider = []
+    for equation, costs in zip(model.equations, choices, strict=True):
+        used = (graph.args[n][0] for n in graph.leaves([equation.left, equation.right], "series"))
+        wider.append({v: _IN_ANOTHER_PERIOD for v in used if v < count} | costs)
+    matched = _cheapest_matching(wider, count)
+    return {} if -1 in matched else {e: v for e, v in enumerate(matched) if v not in choices[e]}
 
 
 def _choices(model: Model, count: int) -> list[dict[int, int]]:

@@ -5,10 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 
 from macrotool.errors import InputError, Place
 from macrotool.language import syntax
+from macrotool.language.dynare import keywords
 from macrotool.language.dynare.equations import Converter
+from macrotool.language.dynare.forward_differences import ForwardDifferences, difference_name
+from macrotool.language.dynare.options import checked_options
 from macrotool.language.dynare.parser import Assignment, ModelEquation, parse
 from macrotool.language.dynare.splitting import Statement
-from macrotool.language.imported import name
+from macrotool.language.imported import integer, name
 from macrotool.language.parsing import check_expression
 from macrotool.language.source import Source
 
@@ -23,17 +26,39 @@ Match = Callable[[list[syntax.Statement]], Sequence[str]]
 
 
 class ModFile:
-    def __init__(self, source: Source, statements: Sequence[Statement]) -> None:
+    def __init__(self, source: Source, statements: Sequence[Statement], *, will_run: bool) -> None:
         self.source = source
         self.declarations: dict[str, syntax.Declaration] = {}
         self.predetermined: set[str] = set()
         self.body: list[ModelEquation | Assignment] = []
         self.model_start = len(source.text)
         self.steady_state_model: list[Assignment] | None = None
+        self.options: dict[str, str] = {}
+        """Of the model blocks."""
+        self.differences: list[str] = []
+        """The variables that differentiate_forward_vars adds. Their equations come last."""
+        self.anchors: Mapping[int, str] = {}
+        """The variable of each equation that does not use its current value."""
         for statement in statements:
             self._read(statement)
         if not self.body:
             raise InputError("this file has no model block", Place(source.name))
+        for item in self.body:
+            for part in _parts(item):
+                check_expression(source, part)
+        if will_run and "differentiate_forward_vars" in self.options:
+            self._differentiate(re.findall(r"\w+", self.options["differentiate_forward_vars"]))
+
+    def _differentiate(self, listed: list[str]) -> None:
+        variables = {*self.names("endogenous"), *self.names("exogenous")}
+        chosen = variables.intersection(listed) if listed else variables
+        forward = ForwardDifferences(self.source, chosen, self.predetermined, listed=bool(listed))
+        self.body = list(map(forward.rewritten, self.body))
+        for variable in forward.found.values():
+            added = difference_name(variable.text)
+            self.differences.append(added)
+            self.declarations[added] = syntax.Declaration("endogenous", name(variable.span, added))
+            self.body.append(forward.definition(variable))
 
     def names(self, role: str) -> list[str]:
         return [text for text, declaration in self.declarations.items() if declaration.role == role]
@@ -43,6 +68,10 @@ class ModFile:
 
     def _read(self, statement: Statement) -> None:
         source, (keyword, span, options, text, offset) = self.source, statement
+        if keyword in keywords.CHANGING_THE_MODEL:
+            raise source.error(f"{keyword} is not supported: it would change the result", span)
+        if keyword in ("model", "model_options"):
+            self.options.update(checked_options(source, statement))
         if keyword in _ROLES:
             if options:
                 raise source.error(
@@ -94,60 +123,76 @@ class ModFile:
         return statements
 
     def equation_statements(
-        self, *, bounds: bool, match: Match, comments: Sequence[tuple[int, str]]
+        self,
+        *,
+        match: Match | None,
+        comments: Sequence[tuple[int, str]] = (),
+        bounds: bool = False,
+        steady_values: Mapping[str, float] | None = None,
     ) -> list[syntax.Statement]:
-        """With `bounds`, mcp tags count, except in the steady state."""
+        """Without `match`, the equations that hold only in the steady state are left out.
+
+        With `bounds`, mcp tags count, and STEADY_STATE() gives `steady_values` where there are any.
+        Neither applies to the steady state itself.
+        """
         roles = {text: declaration.role for text, declaration in self.declarations.items()}
-        converter = Converter(self.source, roles, self.predetermined)
+        plain = Converter(self.source, roles, self.predetermined)
+        in_run = Converter(self.source, roles, self.predetermined, steady_values)
         pending = [comment for comment in reversed(comments) if comment[0] > self.model_start]
         statements: list[syntax.Statement] = []
         dynamic: list[syntax.Equation] = []
         replaced: list[tuple[int, syntax.Equation | None]] = []
         static: list[syntax.Equation] = []
         for item in self.body:
-            parts = (
-                [item.value]
-                if isinstance(item, Assignment)
-                else [item.left, item.right or item.left]
-            )
-            for part in parts:
-                check_expression(self.source, part)
-            line_end = self.source.text.find("\n", parts[-1].span[1])
+            line_end = self.source.text.find("\n", _parts(item)[-1].span[1])
             while pending and pending[-1][0] < line_end:
                 statements += comment_lines(pending.pop()[1])
             if isinstance(item, Assignment):
                 assert isinstance(item.target, syntax.Name)
-                value = converter.convert(item.value)
-                statements.append(
-                    syntax.Declaration("let", name(item.target.span, item.target.text), "", value)
-                )
-                roles.setdefault(item.target.text, "let")
+                local = name(item.target.span, item.target.text)
+                statements.append(syntax.Declaration("let", local, "", plain.convert(item.value)))
+                roles.setdefault(local.text, "let")
+                in_run.locals[local.text] = item.value
             elif "static" in item.tags:
-                static.append(converter.equation(item))
+                static.append(plain.equation(item))
             else:
                 bounded = bounds and "mcp" in item.tags
-                if bounded or "dynamic" in item.tags:
-                    replaced.append(
-                        (len(dynamic), None if "dynamic" in item.tags else converter.equation(item))
-                    )
-                dynamic.append(converter.equation(item, complementary=bounded))
+                equation = in_run.equation(item, complementary=bounded)
+                if "dynamic" in item.tags:
+                    replaced.append((len(dynamic), None))
+                elif (bounded or steady_values) and equation != plain.equation(item):
+                    replaced.append((len(dynamic), plain.equation(item)))
+                if len(dynamic) in self.anchors:
+                    _anchor(equation, self.anchors[len(dynamic)])
+                dynamic.append(equation)
                 statements += (
                     [syntax.Comment(item.tags["name"].text)] if "name" in item.tags else []
                 )
-                statements.append(dynamic[-1])
+                statements.append(equation)
         if len(static) != sum(equation is None for _, equation in replaced):
             raise InputError(
                 "there must be as many [static] equations as [dynamic] ones",
                 Place(self.source.name),
             )
-        if replaced:
-            variables = match([*self.declaration_statements({}), *statements])
+        if replaced and match:
+            variables = match(statements)
             for position, given in replaced:
                 equation = given or static.pop(0)
                 equation.label, equation.steady = name(equation.span, variables[position]), True
                 dynamic[position].label = equation.label
                 statements.append(equation)
         return statements
+
+
+def _parts(item: ModelEquation | Assignment) -> list[syntax.Expression]:
+    return [item.value] if isinstance(item, Assignment) else [item.left, item.right or item.left]
+
+
+def _anchor(equation: syntax.Equation, variable: str) -> None:
+    """Adds 0 * variable, as an equation must use the current value of its variable."""
+    span = equation.right.span
+    nothing = syntax.join(integer(span, 0), "*", name(span, variable))
+    equation.right = syntax.join(equation.right, "+", nothing)
 
 
 def comment_lines(comment: str) -> list[syntax.Statement]:

@@ -1,11 +1,12 @@
 """From the model block of a .mod file to `.mdl` statements."""
 
-import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 
 from macrotool.errors import suggestion
 from macrotool.language import syntax
+from macrotool.language.dynare.formulas import FORMULAS, written_out
 from macrotool.language.dynare.parser import ModelEquation, parse
 from macrotool.language.imported import function, integer, name, shifted
 from macrotool.language.source import Source
@@ -18,11 +19,26 @@ _SAME = {
         """.split()
 }
 _RENAMED = {**_SAME, "ln": "log", "steady_state": "steady"}
+_EXPECTATIONS = ("var_expectation", "pac_expectation", "pac_target_nonstationary")
 
 
 class Converter:
-    def __init__(self, source: Source, roles: Mapping[str, str], predetermined: set[str]) -> None:
-        """`roles` says of each name: endogenous, exogenous, parameter or let."""
+    def __init__(
+        self,
+        source: Source,
+        roles: Mapping[str, str],
+        predetermined: set[str],
+        steady_values: Mapping[str, float] | None = None,
+    ) -> None:
+        """`roles` says of each name: endogenous, exogenous, parameter or let.
+
+        Inside STEADY_STATE(), `steady_values` take the place of their variables. The model-local
+        variables are then written out, from `locals`.
+        """
+        self.steady_values = steady_values or {}
+        self.locals: dict[str, Expression] = {}
+        self._written_out: dict[tuple[str, bool], Expression] = {}
+        self._in_steady_state = False
         self.source = source
         self.roles = roles
         self.predetermined = predetermined
@@ -59,6 +75,15 @@ class Converter:
             raise self.source.error(
                 f"the model-local variable {written.text} cannot have a lag or a lead", span
             )
+        if role == "let" and self.steady_values:
+            key = written.text, self._in_steady_state
+            if key not in self._written_out:
+                self._written_out[key] = self.convert(self.locals[written.text])
+            return replace(self._written_out[key], span=span)
+        if self._in_steady_state and written.text in self.steady_values:
+            value = self.steady_values[written.text]
+            size = syntax.Number(span, abs(value))
+            return syntax.Prefix(span, "-", size) if value < 0 else size
         offset = 0 if role == "parameter" else offset - (written.text in self.predetermined)
         return shifted(name(written.span, written.text), offset, span)
 
@@ -77,30 +102,21 @@ class Converter:
                 return self.convert(operand)
             case "<applied>", _:
                 raise self.source.error("an operator is missing between these brackets", span)
+        known = written.lower()
+        if known in _EXPECTATIONS:
+            raise self.source.error(f"{written} is not supported", call.callee.span)
+        if known not in _RENAMED and (known not in FORMULAS or len(call.arguments) != 1):
+            raise self.source.error(
+                f"{written} is neither a declared variable nor a supported function",
+                call.callee.span,
+            )
+        outside = self._in_steady_state
+        self._in_steady_state |= known == "steady_state"
         arguments = [self.convert(argument) for argument in call.arguments]
-        if written.lower() in _RENAMED:
-            return function(span, _RENAMED[written.lower()], *arguments)
-        x, one = arguments[0], integer(span, 1)
-        rise, fall = function(span, "exp", x), function(span, "exp", syntax.Prefix(span, "-", x))
-        match written.lower() if len(arguments) == 1 else "":
-            case "log10":
-                return join(function(span, "log", x), "/", syntax.Number(span, math.log(10)))
-            case "cbrt":
-                root = join(function(span, "abs", x), "^", join(one, "/", integer(span, 3)))
-                return join(function(span, "sign", x), "*", root)
-            case "erfc":
-                return join(
-                    integer(span, 2),
-                    "*",
-                    function(span, "normcdf", join(x, "*", syntax.Number(span, -math.sqrt(2)))),
-                )
-            case "sinh" | "cosh" as kind:
-                return join(join(rise, "-" if kind == "sinh" else "+", fall), "/", integer(span, 2))
-            case "tanh":
-                return join(join(rise, "-", fall), "/", join(rise, "+", fall))
-        raise self.source.error(
-            f"{written} is neither a declared variable nor a supported function", call.callee.span
-        )
+        self._in_steady_state = outside
+        if known in _RENAMED:
+            return function(span, _RENAMED[known], *arguments)
+        return written_out(known, arguments[0], span)
 
     def equation(self, equation: ModelEquation, *, complementary: bool = False) -> syntax.Equation:
         """With `complementary`, an mcp tag becomes min(variable - bound, residual) = 0."""

@@ -4,7 +4,7 @@ import math
 import operator
 from collections import ChainMap
 from collections.abc import Callable, Iterator, MutableMapping
-from itertools import product
+from itertools import accumulate, islice, product, repeat
 from typing import Any, NamedTuple
 
 from macrotool import limits
@@ -90,6 +90,7 @@ def _weight(value: Any) -> int:
 class Evaluator:
     def __init__(self) -> None:
         self.steps = 0
+        self.globals: dict[str, Any] = {}
 
     def spend(self, steps: float) -> None:
         if not steps + self.steps <= limits.MACRO_STEPS:
@@ -110,7 +111,7 @@ class Evaluator:
                     raise MacroError(f"the macro variable {text} is not defined")
                 return scope.get(text, text == "true")
             case syntax.Prefix(operator=sign, operand=operand):
-                return _prefix(sign, self.value(operand, scope))
+                return _prefix(sign, self._counted(self.value(operand, scope)))
             case syntax.Chain(first=first, rest=[("&&" | "||" as logic, second)]):
                 known = truth(self.value(first, scope))
                 return known if known == (logic == "||") else truth(self.value(second, scope))
@@ -123,13 +124,16 @@ class Evaluator:
         raise AssertionError(expression)
 
     def _counted(self, value: Any) -> Any:
-        self.spend(_weight(value) - 1)
+        if not isinstance(value, float):
+            self.spend(_weight(value) - 1)
         return value
 
     def _binary(self, sign: str, a: Any, b: Any) -> Any:
         if sign == "in":
-            self.spend(len(b) // 50)
-            return a in b
+            self.spend(len(b) // 20)
+            return self._counted(a) in b
+        if sign in ("==", "!=") and type(a) is not type(b):
+            return sign == "!="
         if isinstance(a, list) and sign == "^":
             self.spend(b)
             result = a
@@ -141,11 +145,16 @@ class Evaluator:
             if sign == "*":
                 return [_as_tuple(x) + _as_tuple(y) for x, y in product(a, b)]
             if sign == "|":
-                return a + [item for item in b if item not in a]
-            return [item for item in a if (item in b) == (sign == "&")]
-        if sign not in _OPERATORS or (type(a) is not type(b) and sign not in ("==", "!=")):
+                self.spend(len(b) ** 2 // 50)
+                return a + [
+                    item for at, item in enumerate(b) if item not in a and b.index(item) == at
+                ]
+            if sign == "&":
+                return [item for item in b if item in a]
+            return [item for item in a if item not in b]
+        if sign not in _OPERATORS or type(a) is not type(b):
             raise TypeError
-        return _OPERATORS[sign](a, b)
+        return _OPERATORS[sign](a if sign == "+" else self._counted(a), b)
 
     def bind(self, head: Expression, condition: Expression | None, scope: Scope) -> Iterator[Any]:
         """For `names in array when condition`: sets the names in `scope` for each item in turn."""
@@ -167,34 +176,44 @@ class Evaluator:
                 yield item
 
     def _call(self, name: str, arguments: list[Expression], scope: Scope) -> Any:
-        inner = ChainMap({}, scope)
+        self.spend(2)
+        # As in Dynare, the variable of a comprehension outlives it.
         if name == "<filter>":
-            return list(self.bind(arguments[0], arguments[1], inner))
+            return list(self.bind(arguments[0], arguments[1], scope))
         if name == "<mapping>":
             condition = arguments[2] if len(arguments) > 2 else None
             return [
-                self._counted(self.value(arguments[0], inner))
-                for _ in self.bind(arguments[1], condition, inner)
+                self._counted(self.value(arguments[0], scope))
+                for _ in self.bind(arguments[1], condition, scope)
             ]
         if name == "defined" and isinstance(arguments[0], syntax.Name):
             return arguments[0].text in scope
         values = [self.value(argument, scope) for argument in arguments]
         if isinstance(own := scope.get(name), Function):
-            inner.update(zip(own.parameters, values, strict=True))
-            return self.value(own.body, inner)
+            # It sees its own arguments and the globals, and not those of its caller.
+            self.spend(10)
+            given = dict(zip(own.parameters, values, strict=True))
+            return self.value(own.body, ChainMap(given, self.globals))
         if name in ("<array>", "<tuple>"):
             return values if name == "<array>" else tuple(values)
         if name == "<range>":
-            start, step, stop = values[0], values[1] if len(values) == 3 else 1.0, values[-1]
-            self.spend(max(0, (stop - start) / step))
-            return [start + step * i for i in range(math.floor((stop - start) / step + 1e-10) + 1)]
+            return self._range(values[0], values[1] if len(values) == 3 else 1.0, values[-1])
         if name == "<index>":
             return _index(values[0], values[1:])
         if name == "isempty" or name in _KINDS:
             return isinstance(values[0], _KINDS[name]) if name in _KINDS else len(values[0]) == 0
         if name not in _MATHS:
             raise MacroError(f"the macro function {name} is not defined")
+        if name == "sum":
+            self.spend(len(values[0]) // 20)
         return float(_MATHS[name](*values))
+
+    def _range(self, start: float, step: float, stop: float) -> list[float]:
+        """By repeated addition, as in Dynare: rounding leaves 0.1:0.1:0.3 with two items."""
+        most = max(0.0, (stop - start) / step) + 2
+        self.spend(most)
+        items = islice(accumulate(repeat(step), initial=start), int(most))
+        return [item for item in items if (item <= stop if step > 0 else item >= stop)]
 
 
 def _as_tuple(value: Any) -> tuple[Any, ...]:

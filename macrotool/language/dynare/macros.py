@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from macrotool import limits
 from macrotool.errors import InputError, Place
 from macrotool.language.dynare.macro_values import Evaluator, Function, MacroError, text_of, truth
+from macrotool.language.dynare.options import is_harmless_for_a_file
 from macrotool.language.dynare.parser import parse
 from macrotool.language.source import Source
 
@@ -68,11 +69,26 @@ def _nest(lines: Iterator[_Line]) -> list[_Line | _Block]:
     return top
 
 
+def _first_line_options(source: Source) -> Iterator[_Line]:
+    """A first line `// --+ options: -Dn=2 +--` adds to Dynare's command line."""
+    if found := re.match(r"\s*//\s*--\+\s*options:([^+\n]*)\+--", source.text):
+        place = source.place(*found.span(1))
+        for option in re.findall(r"[^,\s]+", found[1]):
+            if option.startswith("-D"):
+                yield _Line(place, "define", option[2:])
+            elif option.startswith("-I"):
+                yield _Line(place, "includepath", f'"{option[2:]}"')
+            elif not is_harmless_for_a_file(option):
+                message = f"the option {option} is not supported: it would change the result"
+                raise InputError(message, place)
+
+
 def expand_macros(source: Source, read: ReadFile) -> Source:
+    first = list(_first_line_options(source))
     if "@#" not in source.text and "@{" not in source.text:
         return source
     expansion = _Expansion(source.name, read)
-    expansion.run(_nest(_lines(source.name, source.text)))
+    expansion.run([*first, *_nest(_lines(source.name, source.text))])
     return Source(source.name, "\n".join(expansion.texts), expansion.origins or None)
 
 
@@ -81,7 +97,7 @@ class _Expansion:
         self.folder = PurePath(name).parent
         self.read = read
         self.evaluator = Evaluator()
-        self.scope: dict[str, Any] = {}
+        self.scope = self.evaluator.globals
         self.search_path = [PurePath()]
         self.including: list[PurePath] = []
         self.texts: list[str] = []
@@ -169,7 +185,7 @@ class _Expansion:
                     )
                 else:
                     self.scope[name.text] = (
-                        True if body is None else self.evaluator.value(body, self.scope)
+                        1.0 if body is None else self.evaluator.value(body, self.scope)
                     )
             case "include":
                 self._include(text_of(self._value(line, line.argument)))

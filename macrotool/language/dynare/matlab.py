@@ -1,8 +1,7 @@
-"""The values of MATLAB expressions: real matrices, and the common functions on them."""
+"""The values of MATLAB expressions: real matrices, their operators and their indices."""
 
 import math
 from collections.abc import Callable
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -11,123 +10,74 @@ from macrotool import limits
 from macrotool.arrays import Floats
 from macrotool.errors import InputError
 from macrotool.language import syntax
-from macrotool.language.source import Source
+from macrotool.language.dynare import matlab_functions
+from macrotool.language.dynare.matlab_functions import CONSTANTS, matrix, real_only
+from macrotool.language.dynare.matlab_names import SEARCHES, Texts, search
+from macrotool.language.source import Source, Span
 from macrotool.language.syntax import Expression
 
 Lookup = Callable[[syntax.Name], Floats | None]
 
 _LARGEST_MATRIX = 2_000_000
-_CONSTANTS = {
-    "pi": math.pi,
-    "Inf": math.inf,
-    "inf": math.inf,
-    "NaN": math.nan,
-    "nan": math.nan,
-    "eps": 2.0**-52,
-    "true": 1.0,
-    "false": 0.0,
-}
-_erfc = np.vectorize(math.erfc, otypes=[float])
-_ELEMENTWISE: dict[str, Callable[..., Any]] = {
-    **{
-        name: getattr(np, name)
-        for name in """
-        exp log log2 log10 log1p expm1 sqrt cbrt abs sign sin cos tan asin acos atan sinh cosh
-        tanh asinh acosh atanh floor ceil real isnan
-        """.split()
-    },
-    **{
-        name: np.vectorize(getattr(math, name), otypes=[float]) for name in ("erf", "erfc", "gamma")
-    },
-    "ln": np.log,
-    "fix": np.trunc,
-    "double": np.positive,
-    "transpose": np.transpose,
-    "mod": lambda a, b: np.where(b == 0, a, np.mod(a, b)),
-    "rem": lambda a, b: np.fmod(a, b),
-    "power": lambda a, b: np.power(a, b),
-    "round": lambda x: np.sign(x) * np.floor(abs(x) + 0.5),
-    "normcdf": lambda x, mean=0, sd=1: _erfc((mean - x) / sd / math.sqrt(2)) / 2,
-    "normpdf": lambda x, mean=0, sd=1: (
-        np.exp(-(((x - mean) / sd) ** 2) / 2) / sd / math.sqrt(math.tau)
-    ),
-    "fliplr": np.fliplr,
-    "flipud": np.flipud,
-    "numel": np.size,
-    "isempty": lambda x: x.size == 0,
-    "length": lambda x: max(x.shape) if x.size else 0,
-    "size": lambda x, axis=None: x.shape if axis is None else x.shape[_whole(axis) - 1],
-    "reshape": lambda x, *shape: x.reshape(_shape(shape), order="F"),
-    "<transpose>": np.transpose,
-}
-_ALONG_AXIS: dict[str, Callable[..., Any]] = {
-    **{
-        name: lambda x, axis, name=name: getattr(np, name)(x, axis, keepdims=True)
-        for name in ("sum", "prod", "mean", "any", "all")
-    },
-    "cumsum": np.cumsum,
-    "cumprod": np.cumprod,
-    "flip": np.flip,
-}
+# A step is one operation on scalars, about 2 microseconds. Other work is charged by its time,
+# so that the limit on steps is reached in a few seconds, whatever the code does.
+_NUMBERS_IN_A_STEP = 200
+_SLOW_NUMBERS_IN_A_STEP = 50
+_PRODUCTS_IN_A_STEP = 20_000
+_STEPS_FOR_A_CALL = 5
+
 _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "+": np.add,
     "-": np.subtract,
-    ".*": np.multiply,
-    "./": np.divide,
-    ".^": np.power,
+    **dict.fromkeys(("*", ".*"), np.multiply),
+    **dict.fromkeys(("/", "./"), np.divide),
+    **dict.fromkeys(("^", ".^"), lambda a, b: real_only(np.power, a, b)),
+    "\\": lambda a, b: b / a,
     "<": np.less,
     "<=": np.less_equal,
     ">": np.greater,
     ">=": np.greater_equal,
     "==": np.equal,
-    "!=": np.not_equal,
-    "~=": np.not_equal,
+    **dict.fromkeys(("!=", "~="), np.not_equal),
     "and": np.logical_and,
     "or": np.logical_or,
 }
 
 
-def matrix(value: Any) -> Floats:
-    return np.atleast_2d(np.asarray(value, dtype=float))
+class TooManySteps(InputError):
+    """Unlike other errors in MATLAB code, it does not wait until a value is needed."""
 
 
-def _whole(value: Floats) -> int:
-    if not float(value.item()).is_integer():
-        raise ValueError("a size or an index must be a whole number")
-    return int(value.item())
-
-
-def _shape(sizes: tuple[Floats, ...]) -> tuple[int, int]:
-    numbers = [max(0, _whole(matrix(size))) for part in sizes for size in part.ravel()] or [1]
-    rows, columns = numbers * 2 if len(numbers) == 1 else numbers
-    return rows, columns
-
-
-def _first_axis(value: Floats) -> int:
-    return int(value.shape[0] == 1)
+def _is_everything(index: Expression) -> bool:
+    return isinstance(index, syntax.Call) and index.callee.text == "<everything>"
 
 
 class Calculator:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, known_texts: Callable[[str], Texts | None]) -> None:
         self.source = source
-        self._work = 0
+        self._known_texts = known_texts
+        self._steps = 0.0
         self._ends: list[int] = []
 
-    def allow(self, *sizes: float) -> None:
-        """Called before making a matrix of these sizes."""
-        size = math.prod(max(size, 1) for size in sizes)
-        if not size <= _LARGEST_MATRIX:
-            raise ValueError(f"a matrix may have at most {_LARGEST_MATRIX:,} numbers")
-        self._work += 200 + int(size)
-        if self._work > 200 * limits.MATLAB_STEPS:
-            raise ValueError(
-                f"the MATLAB code takes more than the limit of {limits.MATLAB_STEPS:,} steps"
+    def spend(self, steps: float, span: Span) -> None:
+        self._steps += steps
+        if self._steps > limits.MATLAB_STEPS:
+            raise TooManySteps(
+                f"the MATLAB code takes more than the limit of {limits.MATLAB_STEPS:,} steps",
+                self.source.place(*span),
             )
 
-    def guarded(self, span: tuple[int, int], action: Callable[[], Any]) -> Floats:
+    def _allow(self, *sizes: float) -> None:
+        """Called before making a matrix of these sizes."""
+        size = math.prod([max(size, 1) for size in sizes])
+        if not size <= _LARGEST_MATRIX:
+            raise ValueError(f"a matrix may have at most {_LARGEST_MATRIX:,} numbers")
+        self._steps += 1 + size / _NUMBERS_IN_A_STEP
+
+    def guarded(self, span: Span, action: Callable[[], Floats]) -> Floats:
         try:
             with np.errstate(all="ignore"):
-                return matrix(action())
+                return action()
         except (ValueError, TypeError, IndexError, ArithmeticError, np.linalg.LinAlgError) as error:
             reason = (
                 str(error)
@@ -145,47 +95,92 @@ class Calculator:
             raise self.source.error(f"this must be one number, not {value.size}", expression.span)
         return float(value.item())
 
+    def texts(self, expression: Expression) -> Texts | None:
+        """None if it is not text."""
+        if isinstance(expression, syntax.Name):
+            return (expression.text,) if expression.quoted else self._known_texts(expression.text)
+        if isinstance(expression, syntax.Call) and expression.callee.text in ("<cell>", "cellstr"):
+            parts = [self.texts(argument) for argument in expression.arguments]
+            if None not in parts:
+                return tuple(text for part in parts for text in part or ())
+        return None
+
     def _value(self, expression: Expression, lookup: Lookup) -> Floats:
-        self.allow()
-        match expression:
-            case syntax.Number(value=value):
-                return matrix(value)
-            case syntax.Name(text="end") if self._ends:
-                return matrix(self._ends[-1])
-            case syntax.Name(text=text, quoted=False):
-                known = lookup(expression)
-                if known is None and text not in _CONSTANTS:
-                    raise self.source.error(f"{text} has no value here", expression.span)
-                return matrix(_CONSTANTS[text]) if known is None else known
-            case syntax.Prefix(operator=sign, operand=operand):
-                inner = self._value(operand, lookup)
-                return inner if sign == "+" else -inner if sign == "-" else matrix(inner == 0)
-            case syntax.Chain(first=first, rest=rest):
-                return reduce(
-                    lambda a, step: self._binary(step[0], a, self._value(step[1], lookup)),
-                    rest,
-                    self._value(first, lookup),
-                )
-            case syntax.Call(callee=callee, arguments=arguments):
-                if not expression.is_function and (whole := lookup(callee)) is not None:
-                    return self._select(whole, arguments, lookup)
-                return matrix(
-                    self._function(
-                        callee, [self._value(argument, lookup) for argument in arguments]
-                    )
-                )
-        raise self.source.error("text cannot be used as a number", expression.span)
+        self.spend(1, expression.span)
+        if isinstance(expression, syntax.Number):
+            return matrix(expression.value)
+        if isinstance(expression, syntax.Name):
+            return self._named(expression, lookup)
+        if isinstance(expression, syntax.Chain):
+            result = self._value(expression.first, lookup)
+            for sign, operand in expression.rest:
+                result = self._binary(sign, result, self._value(operand, lookup))
+            return result
+        if isinstance(expression, syntax.Prefix):
+            sign, inner = expression.operator, self._value(expression.operand, lookup)
+            self._steps += inner.size / _NUMBERS_IN_A_STEP
+            return inner if sign == "+" else -inner if sign == "-" else matrix(inner == 0)
+        assert isinstance(expression, syntax.Call)
+        self._steps += _STEPS_FOR_A_CALL
+        if not expression.is_function and (whole := lookup(expression.callee)) is not None:
+            return self._select(whole, expression.arguments, lookup)
+        result = self._function(expression.callee.text, expression.arguments, lookup)
+        if result is None:
+            raise self.source.error(
+                f"the MATLAB function {expression.callee.text} is not supported in this form",
+                expression.callee.span,
+            )
+        return matrix(result)
+
+    def _named(self, name: syntax.Name, lookup: Lookup) -> Floats:
+        if name.quoted:
+            raise self.source.error("text cannot be used as a number", name.span)
+        if name.text == "end" and self._ends:
+            return matrix(self._ends[-1])
+        known = lookup(name)
+        if known is None and name.text not in CONSTANTS:
+            raise self.source.error(f"{name.text} has no value here", name.span)
+        return matrix(CONSTANTS[name.text]) if known is None else known
 
     def _binary(self, sign: str, a: Floats, b: Floats) -> Floats:
-        if sign == "\\" or (sign == "*" and a.size > 1 and b.size > 1):
-            self.allow(max(a.shape), max(a.shape[0], b.shape[1]))
-            return a @ b if sign == "*" else b / a if a.size == 1 else matrix(np.linalg.solve(a, b))
-        if (sign == "/" and b.size > 1) or (sign == "^" and a.size * b.size > 1):
-            raise ValueError(f"the matrix form of {sign} is not supported; is .{sign} meant?")
-        self.allow(*np.broadcast_shapes(a.shape, b.shape))
-        return matrix(_OPERATORS["." + sign if sign in "*/^" else sign](a, b))
+        if a.size > 1 and (sign == "\\" or (sign == "*" and b.size > 1)):
+            self._allow(a.shape[0], b.shape[1])
+            self._steps += a.size * max(*a.shape, *b.shape) / _PRODUCTS_IN_A_STEP
+            return a @ b if sign == "*" else matrix(np.linalg.solve(a, b))
+        if a.size != 1 or b.size != 1:
+            if (sign == "/" and b.size > 1) or sign == "^":
+                raise ValueError(f"the matrix form of {sign} is not supported; is .{sign} meant?")
+            self._allow(*map(max, a.shape, b.shape))
+        result: Floats = _OPERATORS[sign](a, b).astype(float, copy=False)
+        if "^" in sign:
+            self._steps += _STEPS_FOR_A_CALL + result.size / _SLOW_NUMBERS_IN_A_STEP
+        return result
 
-    def positions(self, whole: Floats, arguments: list[Expression], lookup: Lookup) -> list[Any]:
+    def _function(self, name: str, arguments: list[Expression], lookup: Lookup) -> Any:
+        """None if it is not known in this form."""
+        if name in SEARCHES or name == "get_param_by_name":
+            texts = [found for found in map(self.texts, arguments) if found is not None]
+            self._steps += sum(map(len, texts)) / 10
+            if len(texts) != len(arguments):
+                return None
+            if name in SEARCHES:
+                return search(name, texts)
+            positions = search("loc", [self._known_texts("M_.param_names") or (), *texts])
+            known = self._named(syntax.Name(arguments[0].span, "M_.params"), lookup)
+            return None if positions is None else known[int(positions.item()) - 1]
+        if name == "<cell>":
+            raise ValueError("a cell array cannot be used as a number")
+        if name not in matlab_functions.FUNCTIONS:
+            return None
+        values = [self._value(argument, lookup) for argument in arguments]
+        self._allow(size := sum(value.size for value in values))
+        if name in matlab_functions.SLOW:
+            self._steps += _STEPS_FOR_A_CALL + size / _SLOW_NUMBERS_IN_A_STEP
+        elif name == "inv":
+            self._steps += 4 * size**1.5 / _PRODUCTS_IN_A_STEP
+        return matlab_functions.call(name, values, self._allow)
+
+    def _positions(self, whole: Floats, arguments: list[Expression], lookup: Lookup) -> list[Any]:
         """The zero-based indices of `whole(arguments)`."""
         found = []
         for argument, end in zip(
@@ -193,9 +188,7 @@ class Calculator:
         ):
             self._ends.append(end)
             try:
-                everything = (
-                    isinstance(argument, syntax.Call) and argument.callee.text == "<everything>"
-                )
+                everything = _is_everything(argument)
                 index = (
                     np.arange(1.0, end + 1)[:, None]
                     if everything
@@ -203,29 +196,30 @@ class Calculator:
                 )
             finally:
                 self._ends.pop()
-            # All ones could be a mask or the first item many times, and we keep no types.
-            if (
-                (index % 1 != 0).any()
-                or (index < 1).any()
-                or (index.size > 1 and (index == 1).all())
-            ):
-                raise ValueError(
-                    "the indices must be whole numbers from 1; masks are not supported"
-                )
-            self.allow(index.max(initial=0))
-            found.append(index.astype(np.int64) - 1)
-        self.allow(*(index.size for index in found))
+            found.append(self._zero_based(index))
+        self._allow(*(index.size for index in found))
         return found
 
+    def _zero_based(self, index: Floats) -> Any:
+        """We keep no types, so a mask is known by its zeros, which no other index has."""
+        self._steps += _STEPS_FOR_A_CALL + index.size / _SLOW_NUMBERS_IN_A_STEP
+        least, most = index.min(initial=1), index.max(initial=0)
+        if (index % 1).any() or least < 0 or (least == 0 and most > 1):
+            raise ValueError("the indices must be whole numbers from 1")
+        if least == 0:
+            index = matrix(matlab_functions.call("find", [index], self._allow))
+        elif most == 1 and index.size > 1:
+            raise ValueError("a list of ones could be a mask, or the first item many times")
+        self._allow(most)
+        return index.astype(np.int64) - 1
+
     def _select(self, whole: Floats, arguments: list[Expression], lookup: Lookup) -> Floats:
-        indices = self.positions(whole, arguments, lookup)
+        indices = self._positions(whole, arguments, lookup)
         if len(indices) == 2:
-            return matrix(whole[np.ix_(indices[0].ravel(), indices[1].ravel())])
-        chosen = matrix(whole.ravel("F")[indices[0]])
-        all_of_it = (
-            isinstance(arguments[0], syntax.Call) and arguments[0].callee.text == "<everything>"
-        )
-        if 1 in whole.shape and whole.size > 1 and 1 in chosen.shape and not all_of_it:
+            return matrix(whole[indices[0].reshape(-1, 1, order="F"), indices[1].ravel("F")])
+        chosen = matrix(whole.T.flat[indices[0]])
+        is_vector = 1 in whole.shape and whole.size > 1
+        if is_vector and 1 in chosen.shape and not _is_everything(arguments[0]):
             return chosen.reshape((1, -1) if whole.shape[0] == 1 else (-1, 1))
         return chosen
 
@@ -233,7 +227,8 @@ class Calculator:
         self, whole: Floats, arguments: list[Expression], value: Floats, lookup: Lookup
     ) -> Floats:
         """`whole` after `whole(arguments) = value`, grown with zeros where it is too small."""
-        indices = [index.ravel() for index in self.positions(whole, arguments, lookup)]
+        self._steps += 2 * _STEPS_FOR_A_CALL
+        indices = [index.ravel("F") for index in self._positions(whole, arguments, lookup)]
         if len(indices) == 1:
             if indices[0].max(initial=-1) < whole.size:
                 indices = list(np.unravel_index(indices[0], whole.shape, order="F"))
@@ -242,61 +237,14 @@ class Calculator:
             else:
                 indices = [0 * indices[0], indices[0]][:: 1 if whole.shape[0] <= 1 else -1]
         else:
-            indices = [part.ravel("F") for part in np.meshgrid(*indices, indexing="ij")]
+            rows, columns = indices
+            indices = [np.tile(rows, len(columns)), np.repeat(columns, len(rows))]
         shape = [
             max(size, index.max(initial=-1) + 1)
             for size, index in zip(whole.shape, indices, strict=True)
         ]
-        self.allow(*shape)
+        self._allow(*shape)
         result = np.zeros(shape)
         result[: whole.shape[0], : whole.shape[1]] = whole
         result[indices[0], indices[1]] = value.ravel("F")
         return result
-
-    def _function(self, callee: syntax.Name, values: list[Floats]) -> Any:
-        name = callee.text
-        self.allow(sum(value.size for value in values))
-        if name in _ELEMENTWISE or (name in ("min", "max") and len(values) == 2):
-            self.allow(*map(max, zip(*(value.shape for value in values), strict=True)))
-            return (_ELEMENTWISE.get(name) or getattr(np, f"f{name}"))(*values)
-        if name in _ALONG_AXIS:
-            return _ALONG_AXIS[name](
-                values[0], _whole(values[1]) - 1 if values[1:] else _first_axis(values[0])
-            )
-        match name, values:
-            case "min" | "max", [value]:
-                return getattr(np, f"f{name}").reduce(value, _first_axis(value), keepdims=True)
-            case "diff", [value]:
-                return np.diff(value, axis=_first_axis(value))
-            case "inv", [value]:
-                return np.linalg.inv(value)
-            case "<row>" | "<matrix>" | "horzcat" | "vertcat", _:
-                filled = [value for value in values if value.size]
-                return (
-                    np.concatenate(filled, axis=int(name in ("<row>", "horzcat")))
-                    if filled
-                    else np.zeros((0, 0))
-                )
-            case "zeros" | "ones" | "eye" | "nan" | "NaN", _:
-                self.allow(*(shape := _shape(tuple(values))))
-                return (
-                    np.eye(*shape)
-                    if name == "eye"
-                    else np.full(shape, {"zeros": 0.0, "ones": 1.0}.get(name, np.nan))
-                )
-            case "repmat", [value, *sizes]:
-                self.allow(value.size, *(shape := _shape(tuple(sizes))))
-                return np.tile(value, shape)
-            case "linspace", [start, stop, *rest]:
-                self.allow(count := _whole(rest[0]) if rest else 100)
-                return stop if count == 1 else np.linspace(start.item(), stop.item(), count)
-            case "<range>", [start, *middle, stop]:
-                step = middle[0].item() if middle else 1.0
-                self.allow(steps := (stop.item() - start.item()) / step)
-                return start.item() + step * np.arange(math.floor(steps + 1e-10) + 1)
-        raise self._unsupported(callee)
-
-    def _unsupported(self, callee: syntax.Name) -> InputError:
-        return self.source.error(
-            f"the MATLAB function {callee.text} is not supported in this form", callee.span
-        )

@@ -113,6 +113,7 @@ class _Rules(ExpressionRules):
             "everything",
             "matrix",
             "row",
+            "cell",
             "index",
             "tuple",
             "array",

@@ -12,15 +12,16 @@ from macrotool.language.dynare import keywords
 from macrotool.language.source import Source, Span
 
 _COMMENT = r"(?://|%)[^\n]*|/\*.*?(?:\*/|\Z)"
-_BETWEEN = re.compile(
-    rf"\s+|;|(?P<comment>^[ \t]*%\{{[ \t]*\n.*?^[ \t]*%\}}|{_COMMENT})", re.DOTALL | re.MULTILINE
-)
+MATLAB_STRING = r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*\""""
+_BLOCK_COMMENT = r"%\{[ \t]*\n(?P<block>.*?)^[ \t]*%\}"
+_BETWEEN = re.compile(rf"(?ms)\s+|;|(?P<comment>^{_BLOCK_COMMENT}|{_COMMENT})")
+_BETWEEN_IN_VERBATIM = re.compile(rf"(?ms)\s+|;|(?P<comment>{_BLOCK_COMMENT}|{_COMMENT})")
 _IN_STATEMENT = re.compile(
     rf"""(?P<comment>{_COMMENT})|'[^'\n]*'|"[^"\n]*"|\$[^$]*\$|;""", re.DOTALL
 )
 _IN_MATLAB = re.compile(
     rf"""(?P<comment>\.\.\.[^\n]*\n|{_COMMENT})"""
-    r"""|(?<![\w)\]}}.'])'(?:[^'\n]|'')*'|"[^"\n]*"|[][(){{}};,\n]|[ \t]+""",
+    rf"|{MATLAB_STRING}|[][(){{}};,\n]|[ \t]+",
     re.DOTALL,
 )
 _WORD = re.compile(r"[A-Za-z_]\w*")
@@ -45,11 +46,17 @@ class Splitter:
         self.at = 0
         self.declared: set[str] = set()
         self.comments: list[tuple[int, str]] = []
+        self.block_comments: list[Span] = []
+        """The starts of MATLAB's %{ ... %} with code inside, which Dynare does not know."""
 
     def statements(self) -> Iterator[Statement]:
         verbatim = False
         while True:
-            while found := _BETWEEN.match(self.text, self.at):
+            while found := (_BETWEEN_IN_VERBATIM if verbatim else _BETWEEN).match(
+                self.text, self.at
+            ):
+                if re.search(r"(?m)^\s*[^\s%/]", found["block"] or "") and not verbatim:
+                    self.block_comments.append((self.at, self.at + 2))
                 self._blank(found)
                 self.at = found.end()
             if self.at >= len(self.text):
@@ -96,6 +103,9 @@ class Splitter:
                 return Statement(keyword, span, "", head, start)
             rest = head[len(word) : -1]
             options = rest[: rest.rfind(")") + 1] if rest.lstrip().startswith("(") else ""
+            takes_nothing = keyword in keywords.BLOCKS or keyword in keywords.WITHOUT_ARGUMENTS
+            if takes_nothing and rest[len(options) :].strip():
+                raise self.source.error(f"a ; is missing after this {word}", span)
             if keyword not in keywords.BLOCKS:
                 if keyword in keywords.DECLARATIONS:
                     self.declared.update(

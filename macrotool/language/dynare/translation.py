@@ -1,34 +1,26 @@
 """From a .mod file to `.mdl` statements and the data of its first perfect-foresight experiment."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import PurePath
 from typing import Protocol
 
-from macrotool.algebra.graph import TIMED_LEAVES
+from macrotool.algebra.linearity import first_nonlinear
 from macrotool.data.table import Table
 from macrotool.errors import InputError, Place, listing
 from macrotool.language import syntax
 from macrotool.language.builder import build_model
 from macrotool.language.dynare import keywords
+from macrotool.language.dynare.commands import Commands
 from macrotool.language.dynare.declarations import ModFile, comment_lines
-from macrotool.language.dynare.experiment import Experiment, Values, option
 from macrotool.language.dynare.macros import expand_macros
 from macrotool.language.dynare.splitting import Splitter, Statement
+from macrotool.language.dynare.state import State, Values
+from macrotool.language.dynare.steady import Solved, Steady
 from macrotool.language.imported import Imported
-from macrotool.language.model import Model
+from macrotool.language.model import Equation, Model
 from macrotool.language.parsing import deep_recursion
 from macrotool.language.source import Source
-
-_REFUSED_OPTIONS = (
-    "datafile",
-    "linear_approximation",
-    "learnt_in",
-    "surprise",
-    "relative_to_initval",
-    "endval_steady",
-    "first_simulation_period",
-)
 
 
 class Services(Protocol):
@@ -40,9 +32,14 @@ class Services(Protocol):
     def match(self, model: Model) -> Sequence[str]:
         """The variable that each equation determines."""
 
-    def steady(
-        self, model: Model, parameters: Values, values: Values, check_only: bool
-    ) -> Values: ...
+    def match_across_periods(self, model: Model) -> Mapping[int, str]:
+        """The equations that can only be paired with a lag or a lead, and the variable of each."""
+
+    def solve_steady(self, model: Model, parameters: Values, values: Values) -> Solved: ...
+
+    def check_steady(
+        self, model: Model, parameters: Values, values: Values, tolerance: float
+    ) -> None: ...
 
 
 def import_dynare(source: Source, services: Services) -> Imported:
@@ -59,214 +56,141 @@ class _Translation:
     def __init__(self, source: Source, services: Services) -> None:
         self.source = source
         self.services = services
-        splitter = Splitter(source)
-        self.statements = list(splitter.statements())
-        self.comments = splitter.comments
-        self.file = ModFile(source, self.statements)
-        self.has_solver = any(
-            statement.keyword in keywords.SOLVERS for statement in self.statements
+        self.splitter = Splitter(source)
+        self.statements = list(self.splitter.statements())
+        will_run = any(statement.keyword in keywords.SOLVERS for statement in self.statements)
+        self.file = file = ModFile(source, self.statements, will_run=will_run)
+        if not will_run:
+            file.anchors = services.match_across_periods(
+                self._model(file.equation_statements(match=None))
+            )
+        self._build()
+        model, equations = self.model, self.model.equations
+        uses = self._uses(equations)
+        offsets = [0, *(offset for _, offset in uses)]
+        needed = self._leaves([*equations, *model.steady_equations], "parameter")
+        self.state = State(
+            file,
+            {model.parameters[position].name for position, *_ in needed},
+            has_auxiliaries=any(
+                abs(offset) > (file.role(name) == "endogenous") for name, offset in uses
+            ),
         )
-        self.experiment = Experiment(self.file, self._steady, will_run=self.has_solver)
-        self.ignored: dict[str, None] = {}
-        self.table: Table | None = None
-        self._build(bounds=False)
+        self.state.given.update(file.differences)
+        self.steady = Steady(
+            self.state,
+            lambda *values: services.solve_steady(model, *values),
+            lambda *values: services.check_steady(model, *values),
+            will_run=will_run,
+        )
+        written = self._uses(equations[: len(equations) - len(file.differences)])
+        self.commands = Commands(self.state, self.steady, written, -min(offsets), max(offsets))
 
-    def _build(self, *, bounds: bool) -> None:
+    def _model(self, body: list[syntax.Statement]) -> Model:
+        return build_model(self.source, [*self.file.declaration_statements({}), *body])
+
+    def _build(self, *, bounds: bool = False, steady_values: Values | None = None) -> None:
         self.body = self.file.equation_statements(
+            match=lambda statements: self.services.match(self._model(statements)),
+            comments=self.splitter.comments,
             bounds=bounds,
-            match=lambda statements: self.services.match(build_model(self.source, statements)),
-            comments=self.comments,
+            steady_values=steady_values,
         )
-        self.model = build_model(self.source, [*self.file.declaration_statements({}), *self.body])
-        graph = self.model.graph
-        self.timed = [
-            args for op, args in zip(graph.ops, graph.args, strict=True) if op in TIMED_LEAVES
-        ]
+        self.model = self._model(self.body)
 
-    def _steady(self, parameters: Values, values: Values, check_only: bool) -> Values:
-        return self.services.steady(self.model, parameters, values, check_only)
+    def _leaves(self, equations: Sequence[Equation], kind: str) -> list[tuple[int, ...]]:
+        graph = self.model.graph
+        roots = [side for equation in equations for side in (equation.left, equation.right)]
+        return [graph.args[leaf] for leaf in graph.leaves(roots, kind)]
+
+    def _uses(self, equations: Sequence[Equation]) -> list[tuple[str, int]]:
+        variables = self.model.variables
+        return [(variables[v].name, offset) for v, offset in self._leaves(equations, "series")]
 
     def run(self) -> Imported:
-        helper = PurePath(self.source.name).stem + "_steadystate.m"
-        if self.file.steady_state_model is None and self.services.read(helper) is not None:
-            message = (
-                f"Dynare would run {helper}, which may change the result,"
-                " and MATLAB code is never run"
-            )
-            with self.experiment.needed_only_to_run():
-                raise InputError(
-                    message,
-                    Place(self.source.name),
-                    ["move its formulas into a steady_state_model block, or remove it"],
-                )
+        state, commands = self.state, self.commands
+        function_name = PurePath(self.source.name).stem + "_steadystate.m"
+        function = None if self.steady.formulas is not None else self.services.read(function_name)
+        if function is not None:
+            self.steady.meet_function(function_name)
         try:
-            solver = self._follow()
+            solver = commands.follow(self.statements)
+            if function is not None:
+                self.steady.forget_parameters_of(function)
+            state.check_parameters()
         except InputError as error:
-            raise self.experiment.workspace.explain(error) from None
-        if solver is None or self.table is None:
-            self.table = self._table(0, (0, 0))
-        elif self.file.has_bounds:
-            self._apply_bounds(solver)
-        notes = self.experiment.notes
-        if self.experiment.workspace.ignored_display:
-            self.ignored["MATLAB display code"] = None
-        if self.ignored:
-            notes.append(f"{self.source.name}: ignoring {listing(list(self.ignored))}")
-        values = {
-            name: value
-            for name, value in self.experiment.parameters.items()
-            if math.isfinite(value)
-        }
+            raise state.workspace.explain(error) from None
+        assert commands.table is not None
+        self._warn_of_the_model(solver)
+        if solver is not None:
+            bounds, moved = self._uses_bounds(solver), self._moved_steady_values(commands.table)
+            if bounds or moved:
+                self._build(bounds=bounds, steady_values=moved)
+        if state.workspace.ignored_display:
+            commands.ignored["MATLAB display code"] = None
+        if commands.ignored:
+            state.notes[f"{self.source.name}: ignoring {listing(list(commands.ignored))}"] = None
+        values = {name: value for name, value in state.parameters.items() if math.isfinite(value)}
         first = min(declaration.name.span[0] for declaration in self.file.declarations.values())
-        head: list[syntax.Statement] = [
-            line for at, text in self.comments if at < first for line in comment_lines(text)
+        head = [
+            line
+            for at, text in self.splitter.comments
+            if at < first
+            for line in comment_lines(text)
         ]
-        return Imported(
-            self.source,
-            [*head, *self.file.declaration_statements(values), *self.body],
-            notes,
-            self.table,
-        )
+        statements = [*head, *self.file.declaration_statements(values), *self.body]
+        return Imported(self.source, statements, list(state.notes), commands.table)
 
-    def _follow(self) -> Statement | None:
-        """Go through the file up to its first experiment, and give the solver's statement."""
-        experiment = self.experiment
-        actions = {
-            "=": experiment.assign,
-            "histval": experiment.histval,
-            "steady": experiment.steady,
-            "initval": experiment.boundary,
-            "endval": experiment.boundary,
-            "homotopy_setup": experiment.set_homotopy,
-            "shocks": experiment.add_shocks,
-            "mshocks": experiment.add_shocks,
-        }
-        for statement in experiment.workspace.run(self.statements):
-            keyword = statement.keyword
-            for name in _REFUSED_OPTIONS if keyword not in keywords.IGNORED else ():
-                if option(statement, name) is not None:
-                    raise self.source.error(
-                        f"the option {name} is not supported: it would change the result",
-                        statement.span,
-                    )
-            if keyword in actions:
-                if self.table is not None and keyword not in ("=", "steady"):
-                    experiment.note(
-                        statement.span,
-                        f"{keyword} after perfect_foresight_setup has no effect, as in Dynare",
-                    )
-                actions[keyword](statement)
-            elif keyword in ("periods", "simul", "perfect_foresight_setup"):
-                self._set_up(statement)
-            elif keyword in keywords.IGNORED:
-                self.ignored[keyword] = None
-            elif keyword in keywords.REFUSED:
-                raise self.source.error(
-                    f"{keyword} is not supported: it would change the result", statement.span
-                )
-            if keyword in keywords.SOLVERS and self.table is None:
-                raise self.source.error(
-                    "perfect_foresight_setup must come before this", statement.span
-                )
-            if keyword in keywords.SOLVERS or (
-                keyword in keywords.OTHER_EXPERIMENTS and not self.has_solver
-            ):
-                self._pass_over(self.statements[self.statements.index(statement) + 1 :])
-                return statement if self.has_solver else None
+    def _warn_of_the_model(self, solver: Statement | None) -> None:
+        state, file = self.state, self.file
+        for span in self.splitter.block_comments:
+            if solver is None or span < solver.span:
+                state.warn(span, "the lines from %{ to %} are skipped, but Dynare 5.3 runs them")
+        for name in file.anchors.values():
+            state.warn(
+                file.declarations[name].name.span,
+                f"no equation determines {name} in its own period,"
+                " so the model may have a steady state but has no single path",
+            )
+        if file.differences:
+            added = f"differentiate_forward_vars adds {listing(file.differences, 6)}"
+            state.notes[f"{self.source.name}: {added}"] = None
+        if "linear" in file.options and (place := self._first_nonlinear()):
+            state.notes[
+                f"warning: {place}: this equation is solved as written,"
+                " but under model(linear) Dynare takes it for a linear one"
+            ] = None
+
+    def _first_nonlinear(self) -> Place | None:
+        graph = self.model.graph
+        series = {node for node, op in enumerate(graph.ops) if op == "series"}
+        for equation in self.model.equations:
+            for side in (equation.left, equation.right):
+                if first_nonlinear(graph, side, series) is not None:
+                    return equation.place()
         return None
 
-    def _pass_over(self, rest: Sequence[Statement]) -> None:
-        for statement in rest:
-            if statement.keyword in keywords.SOLVERS:
-                self.experiment.note(
-                    statement.span, "only the first experiment is run, not this one"
-                )
-            elif statement.keyword in keywords.CHANGING_THE_MODEL:
-                raise self.source.error(
-                    f"{statement.keyword} is not supported: it would change the model",
-                    statement.span,
-                )
-            else:
-                self.ignored[
-                    statement.keyword
-                    if statement.keyword in keywords.IGNORED
-                    else "what follows the experiment"
-                ] = None
-
-    def _set_up(self, statement: Statement) -> None:
-        variables = self.experiment.workspace.variables
-        text = (
-            statement.text.strip("= \t\n")
-            if statement.keyword == "periods"
-            else option(statement, "periods")
+    def _uses_bounds(self, solver: Statement) -> bool:
+        if not self.file.has_bounds:
+            return False
+        lmmcp, stacked, algorithm = (
+            self.state.option(field, solver.span)
+            for field in ("lmmcp.status", "stack_solve_algo", "solve_algo")
         )
-        if text is not None:
-            if not (text.isascii() and text.isdigit() and len(text) < 10):
-                raise self.source.error("periods must be a whole number", statement.span)
-            variables["options_.periods"] = self.experiment.workspace.calculator.value(
-                syntax.Number(statement.span, float(text)), lambda _: None
-            )
-        if statement.keyword != "periods":
-            periods = self.experiment.workspace.lookup(
-                syntax.Name(statement.span, "options_.periods")
-            )
-            if (
-                periods is None
-                or periods.size != 1
-                or not periods.item() >= 1
-                or periods.item() % 1 != 0
-            ):
-                raise self.source.error("the number of periods is not given", statement.span)
-            self.table = self._table(int(periods.item()), statement.span)
-            self._warn_of_zeros(statement)
+        if lmmcp or (stacked == 7 and algorithm in (10, 11)):
+            return True
+        self.state.warn(solver.span, "mcp tags are ignored without the option lmmcp, as in Dynare")
+        return False
 
-    def _table(self, periods: int, at: tuple[int, int]) -> Table:
-        offsets = [0, *(offset for _, offset in self.timed)]
-        return self.experiment.table(periods, -min(offsets), max(offsets), at)
-
-    def _warn_of_zeros(self, statement: Statement) -> None:
-        experiment = self.experiment
-        unset: dict[str, None] = {}
-        for position, offset in self.timed:
-            variable = self.model.variables[position]
-            if offset < 0 and experiment.history is not None:
-                lacking = any(
-                    (variable.name, -back) not in experiment.history for back in range(-offset)
-                )
-                matters = lacking and (
-                    variable.role == "endogenous" or experiment.current[variable.name] != 0
-                )
-            else:
-                matters = (
-                    offset != 0
-                    and variable.role == "endogenous"
-                    and variable.name not in experiment.given
-                )
-            if matters:
-                unset[variable.name] = None
-        if unset:
-            experiment.note(
-                statement.span,
-                f"no initial or terminal value is given for {listing(list(unset), 6)},"
-                " so it is 0, as in Dynare",
-            )
-
-    def _apply_bounds(self, solver: Statement) -> None:
-        variables = self.experiment.workspace.variables
-        by_number = (
-            option(solver, "solve_algo") in ("10", "11")
-            and option(solver, "stack_solve_algo") == "7"
-        )
-        switch = variables.get("options_.lmmcp.status")
-        if isinstance(switch, InputError):
-            raise switch
-        if (
-            option(solver, "lmmcp") is not None
-            or by_number
-            or (switch is not None and switch.any())
-        ):
-            self._build(bounds=True)
-        else:
-            self.experiment.note(
-                solver.span, "mcp tags are ignored without the option lmmcp, as in Dynare"
-            )
+    def _moved_steady_values(self, table: Table) -> Values:
+        """What STEADY_STATE() gives, where a command after the setup parts it from the end."""
+        terminal = dict(zip(table.names, table.values[-1].tolist(), strict=True))
+        current, variables = self.state.current, self.model.variables
+        names = [variables[v].name for v, *_ in self._leaves(self.model.equations, "steady")]
+        moved = {name: current[name] for name in names if current[name] != terminal[name]}
+        if moved:
+            self.state.notes[
+                f"{self.source.name}: STEADY_STATE() of {listing(list(moved), 6)} is the value"
+                " set after perfect_foresight_setup, not the terminal one, as in Dynare"
+            ] = None
+        return moved

@@ -1,252 +1,330 @@
 """The MATLAB lines of a .mod file: variables, `if` and `for`.
 
 A line that cannot be followed does no harm until its result is needed, so its variable keeps
-the error for then. A line that could change the experiment in an unknown way is refused at once.
+the error for then. A command that we do not know could do anything, and is refused at once.
+A function that we do not know, called for a value, earns a warning.
 """
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Protocol
 
 import numpy as np
 
 from macrotool.arrays import Floats
 from macrotool.errors import InputError
 from macrotool.language import syntax
-from macrotool.language.dynare import keywords
-from macrotool.language.dynare.matlab import Calculator, matrix
+from macrotool.language.dynare import keywords, matlab_lines, options
+from macrotool.language.dynare.matlab import Calculator, TooManySteps
+from macrotool.language.dynare.matlab_functions import CONSTANTS, FUNCTIONS, matrix
+from macrotool.language.dynare.matlab_lines import Assignment, Branching, Line
+from macrotool.language.dynare.matlab_names import SEARCHES, Texts
 from macrotool.language.dynare.parser import parse
 from macrotool.language.dynare.splitting import Statement
-from macrotool.language.source import Source
+from macrotool.language.source import Source, Span
 
-_OPENERS = ("if", "for", "parfor", "while", "switch", "try")
-_ASSIGNMENT = re.compile(
-    r"(\[[^=]*\]|([A-Za-z_][\w.]*)\s*(\(.*?\)|[({].*?)?)\s*([-+*/]?)=(?!=)", re.DOTALL
+Value = Floats | Texts | InputError
+
+_CONTROL = ("if", "elseif", "else", "switch", "case", "otherwise", "try", "catch", "end")
+_HARMLESS = frozenset(
+    [
+        *(*keywords.DISPLAY, *keywords.PURE, *FUNCTIONS, *SEARCHES, *CONSTANTS),
+        *(*_CONTROL, *matlab_lines.LOOPS, *options.STRUCTURES, "error"),
+    ]
 )
-_DYNARE_STATE = re.compile(
-    r"(M_|oo_|ys0_|ex0_)\b|options_$|options_\.(linear_approximation|datafile|initval_file|ramsey_policy)"
-)
+_STEPS_FOR_AN_ERROR = 20
 
 
-class _Branching(NamedTuple):
-    branches: list[tuple[Statement, list["Statement | _Branching"]]]
+class Dynare(Protocol):
+    """What MATLAB code can see and change of Dynare's own state."""
+
+    def view(self, name: str) -> Value | None:
+        """A field of M_ or oo_."""
+
+    def set_parameter(self, name: syntax.Name, value: float | InputError) -> None: ...
+
+    def warn(self, span: Span, text: str) -> None: ...
 
 
-def _first_word(statement: Statement) -> str:
-    found = re.match(r"[A-Za-z_]\w*", statement.text)
-    return found[0] if found and not statement.keyword else ""
-
-
-def _nest(statements: Sequence[Statement]) -> list[Statement | _Branching]:
-    """What is still open at the end is closed there: the file is read only up to the solver."""
-    top: list[Statement | _Branching] = []
-    stack: list[_Branching] = []
-    for statement in statements:
-        word, body = _first_word(statement), stack[-1].branches[-1][1] if stack else top
-        if word in _OPENERS:
-            stack.append(_Branching([(statement, [])]))
-            body.append(stack[-1])
-        elif stack and word in ("else", "elseif"):
-            rest = statement.text[4:] if word == "else" else ""
-            inline = [
-                statement._replace(
-                    text=rest.lstrip(), offset=statement.span[1] - len(rest.lstrip())
-                )
-            ] * bool(rest)
-            stack[-1].branches.append((statement, [*inline]))
-        elif stack and re.fullmatch("end(if|for|while|switch|_try_catch)?", word):
-            stack.pop()
-        else:
-            body.append(statement)
-    return top
-
-
-def _flatten(items: Sequence[Statement | _Branching]) -> Iterator[Statement]:
-    for item in items:
-        if isinstance(item, Statement):
-            yield item
-        else:
-            for _, body in item.branches:
-                yield from _flatten(body)
+def needed_at(error: InputError, name: syntax.Name, source: Source) -> InputError:
+    used = f"{name.text} is needed at {source.place(*name.span)}"
+    return InputError(error.message, error.place, [*error.details[:1], used])
 
 
 class Workspace:
-    def __init__(
-        self,
-        source: Source,
-        dynare_value: Callable[[str], Floats | None],
-        set_parameter: Callable[[syntax.Name | int, float], None],
-    ) -> None:
+    def __init__(self, source: Source, dynare: Dynare) -> None:
         self.source = source
-        self.calculator = Calculator(source)
-        self.variables: dict[str, Floats | InputError] = {}
+        self.calculator = Calculator(source, self._texts)
+        self.variables: dict[str, Value] = {}
         self.ignored_display = False
-        self._dynare_value = dynare_value
-        self._set_parameter = set_parameter
+        self._dynare = dynare
         self._loaded: InputError | None = None
-        self._parsed: dict[int, syntax.Expression] = {}
+        self._parsed: dict[int, syntax.Expression | InputError] = {}
+        self._inspected: set[int] = set()
+        self._fields: dict[str, set[str]] = {}
+        """Of each structure, by their full names."""
+
+    def _find(self, name: str) -> Value | None:
+        value = self.variables.get(name)
+        whole = name
+        while value is None and (whole := whole.rpartition(".")[0]):
+            if isinstance(error := self.variables.get(whole), InputError):
+                return error
+        return self._dynare.view(name) if value is None else value
+
+    def _texts(self, name: str) -> Texts | None:
+        value = self._find(name)
+        return value if isinstance(value, tuple) else None
 
     def lookup(self, name: syntax.Name) -> Floats | None:
-        value = self.variables.get(name.text)
+        value = self._find(name.text)
         if isinstance(value, InputError):
-            used = self.source.place(*name.span)
-            raise InputError(
-                value.message, value.place, [*value.details[:1], f"{name.text} is needed at {used}"]
-            )
-        return self._dynare_value(name.text) if value is None else value
+            raise needed_at(value, name, self.source)
+        if isinstance(value, tuple):
+            raise self.source.error("text cannot be used as a number", name.span)
+        return value
+
+    def store(self, name: str, value: Value | None) -> None:
+        """A new value for a structure replaces all its fields. None clears it."""
+        for field in self._fields.pop(name, ()):
+            self.variables.pop(field, None)
+        whole = name
+        while whole := whole.rpartition(".")[0]:
+            self._fields.setdefault(whole, set()).add(name)
+        if value is None:
+            self.variables.pop(name, None)
+        else:
+            self.variables[name] = value
+
+    def postponed(self, error: InputError, span: Span) -> InputError:
+        """The error to keep until a value is needed."""
+        if isinstance(error, TooManySteps):
+            raise error
+        self.calculator.spend(_STEPS_FOR_AN_ERROR, span)
+        return self.explain(error)
 
     def explain(self, error: InputError) -> InputError:
         """After a `load`, that is the likely reason for an unknown name."""
         if self._loaded and "has no value" in error.message:
-            error.details += (f"{self._loaded.message} ({self._loaded.place})",)
+            reason = f"{self._loaded.message} ({self._loaded.place})"
+            error.details += (reason,) * (reason not in error.details)
         return error
 
-    def _expression(
-        self, statement: Statement, start: int, end: int | None = None
-    ) -> syntax.Expression:
-        offset = statement.offset + start
+    def _expression(self, line: Line, start: int, end: int | None = None) -> syntax.Expression:
+        text, offset = line.statement.text, line.statement.offset + start
         if offset not in self._parsed:
-            self._parsed[offset] = parse(
-                self.source, statement.text[start:end], offset, "expression", "matlab"
-            )
-        return self._parsed[offset]
-
-    def _value(self, statement: Statement, start: int) -> Floats:
-        return self.calculator.value(self._expression(statement, start), self.lookup)
+            try:
+                parsed = parse(self.source, text[start:end], offset, "expression", "matlab")
+            except InputError as error:
+                parsed = error
+            self._parsed[offset] = parsed
+        if isinstance(expression := self._parsed[offset], InputError):
+            raise expression.with_traceback(None)
+        return expression
 
     def run(self, statements: Sequence[Statement]) -> Iterator[Statement]:
         """Follows the MATLAB, and yields Dynare's own statements as their turn comes."""
-        return self._run(_nest(statements))
+        return self._run(matlab_lines.nest(statements))
 
-    def _run(self, items: Sequence[Statement | _Branching]) -> Iterator[Statement]:
+    def _run(self, items: Sequence[Line | Branching]) -> Iterator[Statement]:
         for item in items:
-            if isinstance(item, _Branching):
+            if isinstance(item, Branching):
                 yield from self._branch(item)
-            elif item.keyword:
-                yield item
+            elif item.statement.keyword:
+                yield item.statement
             else:
                 self._follow(item)
 
-    def _branch(self, item: _Branching) -> Iterator[Statement]:
+    def _branch(self, item: Branching) -> Iterator[Statement]:
         for head, body in item.branches:
-            word = _first_word(head)
+            word, span = head.word, head.statement.span
+            self.calculator.spend(3, span)
             try:
-                loop = re.match(r"(?:par)?for\s*(\()?\s*(\w+)\s*=", head.text)
+                loop = re.match(r"(?:par)?for\s*(\()?\s*(\w+)\s*=", head.code)
                 if word not in ("if", "elseif", "else") and not loop:
-                    raise self.source.error(f"MATLAB's {word} is not supported", head.span)
-                if loop:
-                    expression = self._expression(head, loop.end(), -1 if loop[1] else None)
-                    value = self.calculator.value(expression, self.lookup)
-                else:
-                    value = matrix(1) if word == "else" else self._value(head, len(word))
+                    raise self.source.error(f"MATLAB's {word} is not supported", span)
+                start, end = (loop.end(), -1 if loop[1] else None) if loop else (len(word), None)
+                value = (
+                    matrix(1)
+                    if word == "else"
+                    else self.calculator.value(self._expression(head, start, end), self.lookup)
+                )
             except InputError as error:
-                self._skip(item, error)
+                self._skip(item, self.postponed(error, span))
                 return
             if loop:
                 for column in value.T:
-                    self.calculator.value(
-                        syntax.Number(head.span, 0), self.lookup
-                    )  # Counts a step.
-                    self.variables[loop[2]] = column[:, None]
+                    self.calculator.spend(1, span)
+                    self.store(loop[2], column[:, None])
                     yield from self._run(body)
             elif value.size and value.all():
                 yield from self._run(body)
                 return
 
-    def _skip(self, item: _Branching, error: InputError) -> None:
+    def _skip(self, item: Line | Branching, error: InputError, *, in_loop: bool = False) -> None:
         """We cannot tell what runs here, so all that it assigns is unknown."""
-        for statement in _flatten([item]):
-            assignment = None if statement.keyword else _ASSIGNMENT.match(statement.text)
-            if assignment and not _DYNARE_STATE.match(assignment[2] or ""):
-                self._spoil(assignment, error)
-            elif statement.keyword not in keywords.IGNORED and _first_word(statement) not in (
-                *keywords.DISPLAY,
-                "error",
-                "case",
-                "otherwise",
-                "catch",
-                "break",
-                "continue",
-            ):
+        if isinstance(item, Branching):
+            for head, body in item.branches:
+                for part in (head, *body):
+                    self._skip(part, error, in_loop=in_loop or head.word in matlab_lines.LOOPS)
+            return
+        keyword, span = item.statement.keyword, item.statement.span
+        self.calculator.spend(_STEPS_FOR_AN_ERROR + len(item.code) / 5, span)
+        if keyword == "=":
+            parameter = syntax.Name(span, self.source.text[slice(*span)])
+            self._dynare.set_parameter(parameter, error)
+            self.store(parameter.text, error)
+        elif keyword:
+            if keyword not in keywords.IGNORED or keyword in keywords.CHANGING_PARAMETERS:
                 raise error
-
-    def _spoil(self, assignment: re.Match[str], error: InputError) -> None:
-        for name in (
-            [assignment[2]] if assignment[2] else re.findall(r"[A-Za-z_][\w.]*", assignment[1])
-        ):
-            if _DYNARE_STATE.match(name):
+        elif not (in_loop and item.word in ("break", "continue")):
+            if not item.assignment and self._unknown_command(item):
                 raise error
-            self.variables[name] = error
+            self._inspect(item)
+            for name in matlab_lines.assigned_names(item) + self._cleared(item):
+                if options.is_refused(name) or name == "M_.params":
+                    raise error
+                self.store(name, error)
 
-    def _follow(self, statement: Statement) -> None:
-        word = _first_word(statement)
-        if assignment := _ASSIGNMENT.match(statement.text):
-            self._assign(statement, assignment)
-        elif word == "set_param_value":
-            call = self._expression(statement, 0)
-            match call:
-                case syntax.Call(arguments=[syntax.Name(quoted=True) as name, value]):
-                    self._set_parameter(name, self.calculator.scalar(value, self.lookup))
-                case _:
-                    raise self.source.error(
-                        "set_param_value needs a name in quotes and a value", statement.span
-                    )
-        elif word == "load":
-            self._loaded = self.source.error(
-                "load is not supported, as data files of MATLAB are not read", statement.span
-            )
-            self.variables.update(
-                {name: self._loaded for name in self.variables if not name.startswith("options_")}
-            )
-        elif (
-            word in keywords.DISPLAY
-            or word in self.variables
-            or word in ("oo_", "M_", "options_", "end")
-        ):
-            self.ignored_display = True
-        else:
-            message = (
-                f"{word or 'this line'} is not supported: MATLAB code is never run,"
-                " and this could change the result"
-            )
+    def _is_known(self, name: str) -> bool:
+        first = name.partition(".")[0]
+        return first in _HARMLESS or first in self.variables or first in self._fields
+
+    def _unknown_command(self, line: Line) -> str:
+        """What a line that assigns nothing would run; empty if it only shows or computes."""
+        words = [line.word] if line.word else matlab_lines.used_names(line)
+        unknown = next((word for word in words if not self._is_known(word)), "")
+        return unknown or "this line" * (line.code[0] in "!#")
+
+    def _inspect(self, line: Line) -> None:
+        """Warns of what the line may do that we do not follow."""
+        span = line.statement.span
+        if line.statement.offset in self._inspected:
+            return
+        self._inspected.add(line.statement.offset)
+        for name in matlab_lines.possible_calls(line):
+            if not self._is_known(name):
+                self._dynare.warn(
+                    span, f"{name} is not run; if it changes Dynare's state, the result differs"
+                )
+        for name in matlab_lines.assigned_names(line):
+            if options.is_unknown(name):
+                self._dynare.warn(span, f"{name} is ignored, and it may change Dynare's result")
+
+    def _follow(self, line: Line) -> None:
+        span = line.statement.span
+        self.calculator.spend(2, span)
+        if line.assignment:
+            self._inspect(line)
+            self._assign(line, line.assignment)
+            return
+        self.calculator.spend(len(line.code) / 5, span)
+        if line.word == "set_param_value":
+            self._set_param_value(line)
+        elif line.word == "load":
+            self._load(line)
+        elif line.word == "error":
+            raise self.source.error("the file stops itself here", span)
+        elif unknown := self._unknown_command(line):
             raise self.source.error(
-                message,
-                statement.span,
+                f"{unknown} is not supported: MATLAB code is never run,"
+                " and this could change the result",
+                span,
                 "if it is a statement of Dynare, check its spelling and the declarations",
             )
-
-    def _assign(self, statement: Statement, assignment: re.Match[str]) -> None:
-        name, subscript, operator = assignment[2], assignment[3], assignment[4]
-        if name and _DYNARE_STATE.match(name) and name != "M_.params":
-            raise self.source.error(
-                f"changing {name} from MATLAB is not supported: it would change the result",
-                statement.span,
-            )
-        try:
-            if not name or operator:
-                raise self.source.error(
-                    "this kind of MATLAB assignment is not supported", statement.span
-                )
-            value = self._value(statement, assignment.end())
-            if subscript:
-                target = self._expression(statement, 0, assignment.end(1))
-                if not isinstance(target, syntax.Call):
-                    raise self.source.error(
-                        "this kind of MATLAB assignment is not supported", statement.span
-                    )
-                known, given = self.lookup(target.callee), value
-                whole = np.zeros((0, 0)) if known is None else known
-                value = self.calculator.guarded(
-                    statement.span,
-                    lambda: self.calculator.assigned(whole, target.arguments, given, self.lookup),
-                )
-        except InputError as error:
-            if "limit of" in error.message:
-                raise
-            self._spoil(assignment, self.explain(error))
-            return
-        if name == "M_.params":
-            for position, number in enumerate(value.ravel().tolist()):
-                self._set_parameter(position, number)
         else:
-            self.variables[name] = value
+            self._inspect(line)
+            for name in self._cleared(line):
+                self.store(name, None)
+            self.ignored_display = True
+
+    def _cleared(self, line: Line) -> list[str]:
+        if line.word not in ("clear", "clearvars"):
+            return []
+        words = re.findall(r"[^\s(),'\"]+", line.statement.text)[1:]
+        if "-except" in words:
+            kept = words[words.index("-except") :]
+        elif words and "all" not in words and all(word.isidentifier() for word in words):
+            return words
+        else:
+            kept = []
+        names = [*self.variables, *self._fields]
+        self.calculator.spend(len(names), line.statement.span)
+        if any("*" in word or word == "-regexp" for word in words):
+            raise self.source.error("clear with a pattern is not supported", line.statement.span)
+        return [name for name in names if name.partition(".")[0] not in (*kept, "options_")]
+
+    def _set_param_value(self, line: Line) -> None:
+        call, span = self._expression(line, 0), line.statement.span
+        arguments = call.arguments if isinstance(call, syntax.Call) else []
+        names = self.calculator.texts(arguments[0]) if len(arguments) == 2 else None
+        if names is None or len(names) != 1:
+            raise self.source.error("set_param_value needs a name in quotes and a value", span)
+        value: float | InputError
+        try:
+            value = self.calculator.scalar(arguments[1], self.lookup)
+        except InputError as error:
+            value = self.postponed(error, span)
+            self._inspect(line._replace(code=line.code.removeprefix(line.word)))
+        self._dynare.set_parameter(syntax.Name(arguments[0].span, names[0]), value)
+        self.store(names[0], value if isinstance(value, InputError) else matrix(value))
+
+    def _load(self, line: Line) -> None:
+        span = line.statement.span
+        self._loaded = self.source.error(
+            "load is not supported, as data files of MATLAB are not read", span
+        )
+        self.calculator.spend(len(self.variables), span)
+        self.variables.update(
+            {name: self._loaded for name in self.variables if not name.startswith("options_")}
+        )
+        self._dynare.warn(
+            span, "load is not run; if its file holds M_, oo_ or options_, the result differs"
+        )
+
+    def _assign(self, line: Line, assignment: Assignment) -> None:
+        span = line.statement.span
+        for name in assignment.names:
+            if options.is_refused(name):
+                raise self.source.error(
+                    f"changing {name} from MATLAB is not supported: it would change the result",
+                    span,
+                )
+        value: Value
+        try:
+            value = self._assigned_value(line, assignment)
+        except InputError as error:
+            value = self.postponed(error, span)
+        for name in assignment.names:
+            if name == "M_.params":
+                self._set_parameters(value, span)
+            else:
+                self.store(name, value)
+
+    def _set_parameters(self, values: Value, span: Span) -> None:
+        names = self._texts("M_.param_names") or ()
+        if isinstance(values, InputError):
+            raise values
+        if isinstance(values, tuple) or values.size != len(names):
+            raise self.source.error("M_.params takes one number for each parameter", span)
+        self.calculator.spend(len(names), span)
+        for name, value in zip(names, values.ravel().tolist(), strict=True):
+            self._dynare.set_parameter(syntax.Name(span, name), value)
+
+    def _assigned_value(self, line: Line, assignment: Assignment) -> Floats | Texts:
+        span = line.statement.span
+        if assignment.is_plain:
+            expression = self._expression(line, assignment.value_start)
+            if not assignment.has_subscript:
+                texts = self.calculator.texts(expression)
+                return self.calculator.value(expression, self.lookup) if texts is None else texts
+            value = self.calculator.value(expression, self.lookup)
+            target = self._expression(line, 0, assignment.target_end)
+            if isinstance(target, syntax.Call):
+                known = self.lookup(target.callee)
+                whole = np.zeros((0, 0)) if known is None else known
+                return self.calculator.guarded(
+                    span,
+                    lambda: self.calculator.assigned(whole, target.arguments, value, self.lookup),
+                )
+        raise self.source.error("this kind of MATLAB assignment is not supported", span)

@@ -1,0 +1,124 @@
+"""The options of Dynare's statements, and the fields of its structures, by what we do with them.
+
+Only what is listed here as harmless is passed over in silence. Any other option of a statement is
+refused. Any other field of `options_` earns a warning, and any other field of `M_` or `oo_` is
+refused.
+"""
+
+import re
+
+from macrotool.language.dynare.keywords import words
+from macrotool.language.dynare.splitting import Statement
+from macrotool.language.source import Source
+
+# They say how Dynare finds a solution or what it prints, and not which solution it is.
+_SOLVING = words(
+    """maxit tolf tolx markowitz print noprint minimal_solving_periods no_homotopy robust_lin_solve
+    endogenous_terminal_period homotopy_steps homotopy_force_continue"""
+)
+_COMPILING = words(
+    "use_dll block bytecode cutoff mfs no_static parallel_local_files balanced_growth_test_tol"
+)
+_SOLVER = _SOLVING | words("solve_algo stack_solve_algo lmmcp")
+_MODEL = _COMPILING | words("linear differentiate_forward_vars")
+_ACCEPTED = {
+    **dict.fromkeys(("model", "model_options"), _MODEL),
+    **dict.fromkeys(("initval", "endval", "histval"), words("all_values_required")),
+    **dict.fromkeys(("shocks", "mshocks"), words("overwrite")),
+    "steady": _SOLVING | words("solve_algo homotopy_mode nocheck"),
+    "perfect_foresight_setup": words("periods"),
+    "perfect_foresight_solver": _SOLVER,
+    "simul": _SOLVER | words("periods"),
+}
+# Dynare keeps these in options_, so they also hold for the statements that follow.
+_FIELDS = {
+    "periods": "periods",
+    "nocheck": "steadystate.nocheck",
+    "homotopy_mode": "homotopy_mode",
+    "solve_algo": "solve_algo",
+    "stack_solve_algo": "stack_solve_algo",
+    "lmmcp": "lmmcp.status",
+}
+_STEADY_FIELDS = {**_FIELDS, "tolf": "solve_tolf"}
+
+STRUCTURES = ("M_", "oo_", "options_", "ys0_", "ex0_")
+_REFUSED_OPTION_FIELDS = words(
+    """linear_approximation datafile initval_file ramsey_policy discretionary_policy homotopy_values
+    steadystate steadystate_flag steadystate_partial lmmcp"""
+)
+# With all the fields inside them.
+_HARMLESS_OPTION_FIELDS = (_SOLVING | _COMPILING | set(_STEADY_FIELDS.values())) | words(
+    """simul steady dynatol solve_tolx maxit_ slowc scalv jacobian_flag gstep threads debug timing
+    verbosity console_mode nograph no_graph nodisplay nointeractive graph_format graph_save_formats
+    graphics figures TeX rplottype smpl initial_period initial_date
+    order irf irf_shocks irf_opt relative_irf impulse_responses replic simul_replic drop ar pruning
+    nocorr nomoments nofunctions nodecomposition hp_filter one_sided_hp_filter bandpass
+    conditional_variance_decomposition contemporaneous_correlation SpectralDensity k_order_solver
+    qz_criterium qz_zero_threshold dr_display_tol aim_solver ep forecast forecasts
+    mode_compute mode_file mode_check mh_replic mh_nblck mh_jscale mh_drop plot_priors prior_trunc
+    lik_init kalman_algo first_obs nobs presample prefilter varobs"""
+)
+_HARMLESS_MODEL_FIELDS = words(
+    """params Sigma_e Correlation_matrix sigma_e_is_diagonal H Correlation_matrix_ME endo_names_tex
+    endo_names_long exo_names_tex exo_names_long param_names_tex param_names_long"""
+)
+_HARMLESS_FILE_OPTIONS = words(
+    """noclearall onlyclearglobals debug notmpterms nolog output language params_derivs_order
+    nowarn warn_uninit console nograph nointeractive nopathchange nopreprocessoroutput savemacro
+    linemacro nolinemacro noemptylinemacro json jsonstdout jsonderivsimple nostrict fast use_dll
+    mexext matlabroot minimal_workspace compute_xrefs stochastic parallel conffile
+    nocommutativity"""
+)
+
+_OPTION = re.compile(r"""((?:'[^']*'|"[^"]*"|\([^()]*\)|\[[^\]]*\]|[^,])+)""")
+
+
+def written_options(statement: Statement) -> dict[str, str]:
+    """Each name, in lower case, with its value; that is empty if it is only named."""
+    pairs = (item.partition("=") for item in _OPTION.findall(statement.options.strip()[1:-1]))
+    return {name.strip().lower(): value.strip() for name, _, value in pairs if name.strip()}
+
+
+def checked_options(source: Source, statement: Statement) -> dict[str, str]:
+    given = written_options(statement)
+    for name in given:
+        if name not in _ACCEPTED.get(statement.keyword, ()):
+            raise source.error(
+                f"the option {name} is not supported: it would change the result", statement.span
+            )
+    return given
+
+
+def lasting_options(source: Source, statement: Statement) -> dict[str, float]:
+    """Checks the statement's options, and gives the fields of options_ that they set."""
+    fields = _STEADY_FIELDS if statement.keyword == "steady" else _FIELDS
+    lasting = {}
+    for name, text in checked_options(source, statement).items():
+        if name in fields:
+            try:
+                value = float({"": "1", "true": "1", "false": "0"}.get(text.lower(), text))
+            except ValueError:
+                raise source.error(f"{name} must be a number", statement.span) from None
+            lasting[fields[name]] = value
+    return lasting
+
+
+def is_refused(target: str) -> bool:
+    """Whether MATLAB code may not assign to this."""
+    structure, _, field = target.partition(".")
+    if structure == "options_":
+        return not field or field in _REFUSED_OPTION_FIELDS
+    return structure in STRUCTURES and not (structure == "M_" and field in _HARMLESS_MODEL_FIELDS)
+
+
+def is_unknown(target: str) -> bool:
+    """Whether it is a field of options_ that is neither honoured nor known to be harmless."""
+    structure, _, field = target.partition(".")
+    return structure == "options_" and _HARMLESS_OPTION_FIELDS.isdisjoint(
+        (field, field.partition(".")[0])
+    )
+
+
+def is_harmless_for_a_file(option: str) -> bool:
+    """Of those that a first line such as `// --+ options: nolog +--` gives."""
+    return option.partition("=")[0] in _HARMLESS_FILE_OPTIONS

@@ -1,0 +1,150 @@
+"""The values that Dynare holds as it goes through a file: parameters, variables and options."""
+
+import math
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from macrotool.arrays import Floats
+from macrotool.errors import InputError, listing, suggestion
+from macrotool.language import syntax
+from macrotool.language.dynare.declarations import ModFile
+from macrotool.language.dynare.matlab_functions import matrix
+from macrotool.language.dynare.parser import parse
+from macrotool.language.dynare.splitting import Statement
+from macrotool.language.dynare.workspace import Value, Workspace, needed_at
+from macrotool.language.source import Span
+
+Values = dict[str, float]
+Scope = Mapping[str, float | InputError]
+"""Values that hide the others. An error stands for one that could not be computed."""
+
+_NAME_LISTS = {
+    "M_.endo_names": "endogenous",
+    "M_.exo_names": "exogenous",
+    "M_.param_names": "parameter",
+}
+_COUNTS = {"M_.orig_endo_nbr": "endogenous", "M_.exo_nbr": "exogenous", "M_.param_nbr": "parameter"}
+_VECTORS = {
+    "oo_.steady_state": "endogenous",
+    "oo_.exo_steady_state": "exogenous",
+    "M_.params": "parameter",
+}
+
+
+class State:
+    def __init__(self, file: ModFile, needed: Collection[str], *, has_auxiliaries: bool) -> None:
+        """`needed` are the parameters that the equations use."""
+        self.file = file
+        self.source = file.source
+        self.needed = needed
+        self.workspace = Workspace(self.source, self)
+        self.parameters: Values = {}
+        self.current: Values = dict.fromkeys(
+            [*file.names("endogenous"), *file.names("exogenous")], 0.0
+        )
+        """The values of the last initval, endval or steady."""
+        self.given: set[str] = set()
+        self.notes: dict[str, None] = {}
+        self._failures: dict[str, InputError] = {}
+        """Why a parameter's value is not known."""
+        self._has_auxiliaries = has_auxiliaries
+        self._parsed: dict[int, list[Any]] = {}
+
+    def warn(self, span: Span, text: str) -> None:
+        self.notes[f"warning: {self.source.place(*span)}: {text}"] = None
+
+    def view(self, name: str) -> Value | None:
+        role = _NAME_LISTS.get(name) or _COUNTS.get(name) or _VECTORS.get(name)
+        if role is None:
+            return None
+        names = self.file.names(role)
+        self.workspace.calculator.spend(len(self.file.declarations) / 10, (0, 0))
+        if name not in _VECTORS:
+            return tuple(names) if name in _NAME_LISTS else matrix(len(names))
+        if role == "parameter" and self._failures:
+            return next(iter(self._failures.values()))
+        values = [self.current.get(n, self.parameters.get(n, math.nan)) for n in names]
+        # Dynare's vector goes on with its auxiliary variables, so `end` is none of ours.
+        return matrix(values + [math.nan] * (role == "endogenous" and self._has_auxiliaries)).T
+
+    def set_parameter(self, name: syntax.Name, value: float | InputError) -> None:
+        self.forget(self.require(name, "parameter"))
+        if isinstance(value, InputError):
+            self._failures[name.text] = value
+        else:
+            self.parameters[name.text] = value
+
+    def forget(self, parameter: str) -> None:
+        self.parameters.pop(parameter, None)
+        self._failures.pop(parameter, None)
+
+    def check_parameters(self) -> None:
+        for name, error in self._failures.items():
+            if name in self.needed:
+                raise error
+
+    def assign(self, statement: Statement) -> None:
+        ((target, expression),) = self.parse(statement, "assignments")
+        name = self.require(target, "parameter")
+        value: float | InputError
+        try:
+            value = self._number(expression)
+        except InputError as error:
+            value = self.workspace.postponed(error, statement.span)
+        self.set_parameter(syntax.Name(target.span, name), value)
+        self.workspace.store(name, value if isinstance(value, InputError) else matrix(value))
+
+    def set_options(self, fields: Mapping[str, float]) -> None:
+        for field, value in fields.items():
+            self.workspace.store(f"options_.{field}", matrix(value))
+
+    def option(self, field: str, span: Span) -> float:
+        """A field of options_; 0 if it was never set."""
+        value = self.workspace.lookup(syntax.Name(span, f"options_.{field}"))
+        if value is not None and value.size != 1:
+            raise self.source.error(f"options_.{field} must be one number", span)
+        return 0.0 if value is None else float(value.item())
+
+    def parse(self, statement: Statement, rule: str) -> list[Any]:
+        if statement.offset not in self._parsed:
+            parts = parse(self.source, statement.text, statement.offset, rule)
+            self._parsed[statement.offset] = list(parts)
+        return self._parsed[statement.offset]
+
+    def require(self, name: syntax.Name | syntax.Call, *roles: str) -> str:
+        name = name.callee if isinstance(name, syntax.Call) else name
+        if self.file.role(name.text) not in roles:
+            hint = (
+                "" if self.file.role(name.text) else suggestion(name.text, self.file.declarations)
+            )
+            kind = "a parameter" if roles == ("parameter",) else f"an {' or '.join(roles)} variable"
+            raise self.source.error(f"{name.text} is not {kind}{hint}", name.span)
+        return name.text
+
+    def lookup(self, name: syntax.Name, scope: Scope | None = None) -> Floats | None:
+        for values in (scope or {}, self.current, self.parameters, self._failures):
+            if isinstance(value := values.get(name.text), InputError):
+                raise needed_at(value, name, self.source)
+            if value is not None:
+                return matrix(value)
+        return matrix(math.nan) if self.file.role(name.text) else self.workspace.lookup(name)
+
+    def _number(self, expression: syntax.Expression, scope: Scope | None = None) -> float:
+        return self.workspace.calculator.scalar(expression, lambda name: self.lookup(name, scope))
+
+    def finite(self, expression: syntax.Expression, scope: Scope | None = None) -> float:
+        value = self._number(expression, scope)
+        if not math.isfinite(value):
+            names = (part for part in syntax.walk(expression) if isinstance(part, syntax.Name))
+            unset = [
+                n.text
+                for n in names
+                if self.file.role(n.text) == "parameter" and math.isnan(self._number(n, scope))
+            ]
+            reason = (
+                f"{listing(sorted(set(unset)))} has no value yet"
+                if unset
+                else "this is not a finite real number"
+            )
+            raise self.source.error(reason, expression.span)
+        return value
