@@ -167,6 +167,7 @@ def test_honoured_directly_and_after_import(cli, solve, case):
         ("%{\na = 0.8;\n%}", "Dynare 5.3 runs them"),
         ("steady_state_model; b = 3; y = 6; end;", "steady_state_model sets b"),
         ("estimation(datafile = d);", "estimation is not run"),
+        ("if exist('d')\nestimation(datafile = d);\nend", "estimation is not run"),
     ],
 )
 def test_warned_of(solve, code, words):
@@ -178,6 +179,7 @@ def test_what_is_harmless_earns_no_warning(solve):
     code = """options_.simul.maxit = 5; options_.nograph = 1; M_.Sigma_e(1, 1) = 2;
         fprintf('a = %s\\n', num2str(a)); square = @(z) z(1)^2; close all
         steady(solve_algo = 2, maxit = 9);
+        data(file = 'us.csv', nobs = 40);
         verbatim;
           %{
           set_param_value('a', 0);
@@ -298,3 +300,9 @@ def test_endless_matlab_is_refused_in_seconds(solve, body):
     text = after(f"w = 0;\nfor i = 1:2000\nfor j = 1:2000\n{body}\nend\nend")
     assert "limit of 1,000,000 steps" in message(macrotool.InputError, solve, text)
     assert time.process_time() - began < 15
+
+
+@pytest.mark.parametrize("expression", ["sum(r)", "r == r", "(array) r", "(string) r"])
+def test_macro_work_on_long_arrays_counts_towards_the_limit(solve, expression):
+    text = after(f"@#define r = 1:500000\n@#for i in r\n@#define k = {expression}\n@#endfor")
+    assert "limit of 3,000,000 steps" in message(macrotool.InputError, solve, text)

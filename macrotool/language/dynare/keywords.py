@@ -71,7 +71,8 @@ REFUSED = (
 BLOCKS = _HONOURED_BLOCKS | _IGNORED_BLOCKS | _REFUSED_BLOCKS
 ALL = DECLARATIONS | SOLVERS | _HONOURED | BLOCKS | IGNORED | REFUSED
 
-# MATLAB commands that only show or store things.
+# MATLAB commands that only show or store things. Dynare's data(...) for estimation is among them,
+# since data is also a common name for a MATLAB variable.
 DISPLAY = words(
     """disp display fprintf sprintf printf warning skipline close clc clf format more tic toc figure
     subplot plot title xlabel ylabel zlabel legend axis grid hold box xlim ylim line set print
@@ -79,7 +80,7 @@ DISPLAY = words(
     scatter text sgtitle dyntable dyn_latex_table rng randn rand pkg global profile whos
     set_dynare_seed mkdir clear clearvars who beep fflush fopen fclose commandwindow gcf gca get
     yline xline semilogx semilogy loglog hist histogram annotation xticks yticks linkaxes
-    csvwrite dlmwrite xlswrite writetable writematrix"""
+    csvwrite dlmwrite xlswrite writetable writematrix data"""
 )
 # MATLAB functions that change nothing, and that we do not compute.
 PURE = words(
@@ -94,5 +95,5 @@ PURE = words(
     num2cell sparse full randi randperm normrnd unifrnd logncdf lognpdf logninv betacdf betapdf
     betainv gamcdf gampdf gaminv chi2cdf chi2inv tcdf tinv clock cputime etime date datestr now
     pwd filesep fullfile version realmax realmin dates dseries csvread dlmread xlsread readtable
-    readmatrix importdata get_param_by_name"""
+    readmatrix importdata ksdensity get_param_by_name"""
 )

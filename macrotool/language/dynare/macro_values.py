@@ -191,7 +191,7 @@ class Evaluator:
         values = [self.value(argument, scope) for argument in arguments]
         if isinstance(own := scope.get(name), Function):
             # It sees its own arguments and the globals, and not those of its caller.
-            self.spend(10)
+            self.spend(20)
             given = dict(zip(own.parameters, values, strict=True))
             return self.value(own.body, ChainMap(given, self.globals))
         if name in ("<array>", "<tuple>"):

@@ -56,7 +56,8 @@ _HARMLESS_OPTION_FIELDS = (_SOLVING | _COMPILING | set(_STEADY_FIELDS.values()))
     conditional_variance_decomposition contemporaneous_correlation SpectralDensity k_order_solver
     qz_criterium qz_zero_threshold dr_display_tol aim_solver ep forecast forecasts
     mode_compute mode_file mode_check mh_replic mh_nblck mh_jscale mh_drop plot_priors prior_trunc
-    lik_init kalman_algo first_obs nobs presample prefilter varobs"""
+    lik_init kalman_algo first_obs nobs presample prefilter varobs MaxNumberOfBytes hp_ngrid osr
+    riccati_tol fast_kalman_filter lyapunov_db lyapunov_fp lyapunov_srs"""
 )
 _HARMLESS_MODEL_FIELDS = words(
     """params Sigma_e Correlation_matrix sigma_e_is_diagonal H Correlation_matrix_ME endo_names_tex

@@ -175,8 +175,10 @@ class Workspace:
             self._dynare.set_parameter(parameter, error)
             self.store(parameter.text, error)
         elif keyword:
-            if keyword not in keywords.IGNORED or keyword in keywords.CHANGING_PARAMETERS:
+            if keyword not in keywords.IGNORED:
                 raise error
+            if keyword in keywords.CHANGING_PARAMETERS:
+                self._dynare.warn(span, f"{keyword} is not run, and it may change parameters")
         elif not (in_loop and item.word in ("break", "continue")):
             if not item.assignment and self._unknown_command(item):
                 raise error
