@@ -6,6 +6,7 @@ computed, for all periods, by a single NumPy call.
 
 from collections.abc import Callable, Sequence
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -59,5 +60,9 @@ class Tape:
         return result
 
 
-# An exp that has underflowed to 0 would pass for flat. At e^-460, about 1e-200, it still slopes.
-_SAFE_OPERATIONS = {**OPERATIONS, "exp": lambda a: np.exp(np.maximum(a, -460.0))}
+# A tail that has underflowed to 0 would pass for flat. At about 1e-200, it still slopes.
+_SAFE_OPERATIONS: dict[str, Callable[..., Any]] = {
+    **OPERATIONS,
+    "exp": lambda a: np.exp(np.maximum(a, -460.0)),
+    "normpdf": lambda a: OPERATIONS["normpdf"](np.clip(a, -30.0, 30.0)),
+}

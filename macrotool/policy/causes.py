@@ -7,6 +7,7 @@ import numpy as np
 from macrotool.algebra.linearity import first_nonlinear
 from macrotool.arrays import Floats
 from macrotool.errors import MacrotoolError, SolveError
+from macrotool.policy.asymptotes import distances, runaway
 from macrotool.policy.findings import constraint_name
 from macrotool.policy.newton.choice import STABLE
 from macrotool.policy.newton.rows import Rows
@@ -95,27 +96,12 @@ class Culprit(NamedTuple):
     """Whether the model or the objective has no value a little further on."""
 
 
-def _distances(program: Program, point: Point) -> Floats:
-    """How far each choice has come, in multiples of its starting value and scale."""
-    response = program.response
-    distances: Floats = (point.u - response.origin) / (abs(response.origin) + response.scales)
-    return distances
-
-
-def _runaway(program: Program, point: Point) -> Floats:
-    """The way on for the choices that have come furthest and have no bound ahead."""
-    distances = _distances(program, point)
-    distances[np.isfinite(np.where(distances > 0, program.upper, program.lower))] = 0.0
-    is_far = abs(distances) > max(3.0, 1e-3 * abs(distances).max())
-    return np.where(is_far, point.u - program.response.origin, 0.0)
-
-
 def falls_without_end(problem: Problem, verdict: Verdict, ran_away: bool) -> bool:
     """At a feasible point that is not optimal: a pole, or no rise however far a choice goes on."""
     program, point = problem.sized_at(verdict.point), verdict.point
-    if ran_away or verdict.flaw == "pole" or _is_at_a_pole(problem, point):
+    if ran_away or verdict.flaw in ("pole", "asymptote") or _is_at_a_pole(problem, point):
         return True
-    onward, last = _runaway(program, point), point
+    onward, last = runaway(program, point), point
     for multiple in (1.0, 10.0, 1e3, 1e6) if onward.any() else ():
         further = program.evaluate(point.u + multiple * onward, last)
         if further is None or further.violation > FEASIBLE * multiple:
@@ -127,23 +113,33 @@ def falls_without_end(problem: Problem, verdict: Verdict, ran_away: bool) -> boo
 
 
 def _is_at_a_pole(problem: Problem, point: Point) -> bool:
-    """The objective has fallen by far more than all its terms were at the start."""
+    """The objective has fallen by far more than all its terms were at the start, up to an edge."""
     program = problem.program
-    return bool(point.objective < -1e7 * (abs(program.linear) @ program.sizes))
+    has_plunged = point.objective < -1e7 * (abs(program.linear) @ program.sizes)
+    return bool(has_plunged and _steepest_is_an_edge(program, point, np.inf))
 
 
 def culprit(problem: Problem, verdict: Verdict, status: str) -> Culprit | None:
     program, point = problem.program, verdict.point
-    onward = _runaway(program, point)
-    if status == "unbounded" and onward.any() and not _steepest_is_an_edge(program, point):
-        position = int(np.argmax(abs(_distances(program, point)) * (onward != 0)))
+    onward = runaway(program, point)
+    if status == "unbounded" and onward.any() and not _steepest_is_an_edge(program, point, 1e6):
+        position = int(np.argmax(abs(distances(program, point)) * (onward != 0)))
         return Culprit(position, float(np.sign(onward[position])), False)
+    if (
+        verdict.light
+        and verdict.flaw != "pole"
+        and (downhill := verdict.light.downhill) is not None
+    ):
+        position = int(np.argmax(abs(downhill) / (abs(point.u) + program.response.scales)))
+        return Culprit(position, float(np.sign(downhill[position])), False)
     return _steepest(program, point, verdict.downhill)
 
 
-def _steepest_is_an_edge(program: Program, point: Point) -> bool:
+def _steepest_is_an_edge(program: Program, point: Point, within: float) -> bool:
     steepest = _steepest(program, point, None)
-    return bool(steepest and steepest.is_at_an_edge and abs(_distances(program, point)).max() < 1e6)
+    return bool(
+        steepest and steepest.is_at_an_edge and abs(distances(program, point)).max() < within
+    )
 
 
 def _steepest(program: Program, point: Point, downhill: Floats | None) -> Culprit | None:

@@ -138,6 +138,9 @@ class Influence:
         self.moves = (
             np.where(levels > 0, levels, 1e3 * program.response.scales) + program.response.scales
         )
+        start = np.clip(program.response.origin, program.lower, program.upper)
+        self.was_moved = program.linear.any() & (abs(point.u - start) > 1e-6 * self.moves)
+        """By what is minimised, whose other terms may dwarf the choice's effect."""
         self.slopes = problem.system.slopes()
         try:
             with np.errstate(all="ignore"):
@@ -172,7 +175,7 @@ class Influence:
     def idle_parts(self) -> list[str]:
         problem, notes = self.problem, []
         formulation = problem.formulation
-        for position, moving in enumerate(problem.split(self.moving_nearby)):
+        for position, moving in enumerate(problem.split(self.moving_nearby | self.was_moved)):
             if self.aims.any() and not moving.any():
                 kind = "instrument" if position < len(formulation.instruments) else "parameter"
                 notes.append(f"the {kind} {formulation.chosen[position].name.text} moves no target")

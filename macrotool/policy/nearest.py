@@ -15,21 +15,34 @@ def nearest_optima(optimum: Verdict, search: Method) -> Iterator[Point]:
     allowed = point.objective + 1e3 * program.noise(point) + 1e-10 * abs(point.objective)
     if program.targets_met(point):
         allowed += 1e-20 * float(program.weights @ program.sizes**2)
+    unmoved = program.evaluate(np.clip(program.response.origin, program.lower, program.upper))
+    if unmoved and unmoved.objective <= allowed:
+        yield unmoved
     for strategy in (_with_targets_pinned, _by_vanishing_cost):
         if found := strategy(optimum, search):
             if program.remeasured(found).objective <= allowed:
                 yield found
-            polished = search(program, found).point
-            if polished.objective <= allowed:
-                yield polished
+            # Pins do not hold what is minimised, unless it is linear.
+            if strategy is _by_vanishing_cost or not program.linear.any():
+                polished = search(program, found).point
+                if polished.objective <= allowed:
+                    yield polished
+
+
+def has_a_nearer_twin(optimum: Verdict) -> bool:
+    """Whether a policy that moves 1% less is just as good."""
+    program, point = optimum.rows.program._replace(piece=None), optimum.point
+    start = np.clip(program.response.origin, program.lower, program.upper)
+    if (abs(point.u - start) <= 1e-3 * program.response.scales).all():
+        return False
+    twin = program.evaluate(point.u + 0.01 * (start - point.u), point)
+    return bool(twin and twin.objective <= point.objective and twin.violation <= point.violation)
 
 
 def _with_targets_pinned(optimum: Verdict, search: Method) -> Point | None:
-    """Keep each squared term at its optimal value."""
+    """Keep each squared term at its optimal value, and each limit that has a price binding."""
     rows, point = optimum.rows, optimum.point
     program = rows.program
-    if program.linear.any():
-        return None
     squared = np.flatnonzero(program.weights > 0)
     values = (program.desired if program.targets_met(point) else point.outputs)[squared]
     pins = Constraints(squared, np.ones(len(squared)), values, squared >= 0)
@@ -39,6 +52,7 @@ def _with_targets_pinned(optimum: Verdict, search: Method) -> Point | None:
     fixed[rows.bounded[optimum.multipliers[rows.bounds] != 0]] = True
     pinned = program._replace(
         weights=0 * program.weights,
+        linear=0 * program.linear,
         discounts=np.ones(len(program.discounts)),
         ridge=1.0,
         constraints=program.constraints._replace(equal=binding).joined(pins),

@@ -15,12 +15,12 @@ from macrotool.policy.methods import (
     newton_search,
     plan_routes,
 )
-from macrotool.policy.nearest import nearest_optima
+from macrotool.policy.nearest import has_a_nearer_twin, nearest_optima
 from macrotool.policy.newton.choice import is_stable
 from macrotool.policy.newton.yardsticks import golden_signs
 from macrotool.policy.pieces import piece_at
 from macrotool.policy.problem import Problem
-from macrotool.policy.program import Point, Program
+from macrotool.policy.program import FEASIBLE, Point, Program
 from macrotool.policy.reduced.descent import DESCENT_METHODS
 from macrotool.policy.verdict import Verdict, judge
 
@@ -29,6 +29,7 @@ from macrotool.policy.verdict import Verdict, judge
 _SHORT_SEARCH = 100
 _LONG_SEARCH = 400
 _MOST_RETRIES = 3
+_MOST_LOOKS = 60
 _MOST_SINGLE_CROSSINGS = 30
 # Other starts lie this many scales from the first.
 _SCATTER = (3.0, 0.3, 30.0, 1e3)
@@ -102,6 +103,8 @@ class _Optimiser:
                     best = self._pursue(route._replace(start=closest.point))
                 elif causes.is_proven_infeasible(self.problem, self.program, closest.point):
                     return Outcome("infeasible", route.method, closest, False, [])
+            if best.is_feasible and not best.is_optimal:
+                best = self._after_an_overshoot(route, best)
             if best.is_optimal:
                 return self._optimum(best)
             if best.is_feasible and causes.falls_without_end(self.problem, best, self.ran_away):
@@ -109,6 +112,23 @@ class _Optimiser:
             if status == "unbounded" or self.budget.spent:
                 break
         return Outcome(status, self.method, self._solved_best(), self.budget.spent, [])
+
+    def _after_an_overshoot(self, route: Route, best: Verdict) -> Verdict:
+        """A long step may have passed the optimum, onto the flat of an S-curve. Look on the way."""
+        program, start = self.program, route.start
+        units = program.response.scales
+        moves = (best.point.u - start.u) / units
+        lengths = abs(moves).max() * 0.7 ** np.arange(1, 200)
+        on_the_way = (
+            program.evaluate(start.u + units * np.clip(moves, -length, length), start)
+            for length in lengths[lengths > 1e-2][-_MOST_LOOKS:]
+        )
+        feasible = [point for point in on_the_way if point and point.violation <= FEASIBLE]
+        lowest = min(feasible, key=lambda point: point.objective, default=None)
+        if lowest is None or self.budget.spent or not lowest.objective < best.point.objective:
+            return best
+        self.ran_away = False
+        return self._pursue(route._replace(start=lowest))
 
     def _all_routes(self) -> Iterator[Route]:
         """Those planned. Then `auto` goes on from the best point, or tries other starts."""
@@ -248,7 +268,7 @@ class _Optimiser:
             nearest = self._nearest(verdict) if self.choices.method in NEWTON_METHODS else None
             notes.append(
                 "the optimum is not unique; this is the one that moves the instruments least"
-                if nearest
+                if nearest and not has_a_nearer_twin(nearest)
                 else "the optimum is not unique, and this may not be the one nearest to the data"
             )
             verdict = (nearest or verdict)._replace(unique=False)

@@ -10,7 +10,8 @@ from itertools import product
 
 import numpy as np
 
-from macrotool.arrays import Floats
+from macrotool.arrays import Flags, Floats
+from macrotool.policy.crossings import steepest_crossings
 from macrotool.policy.newton.rows import Expansion, Rows
 from macrotool.policy.newton.yardsticks import Sizes, find_sizes
 from macrotool.policy.program import FEASIBLE, Constraints, Point, Program
@@ -30,7 +31,7 @@ class Pieces:
     ) -> None:
         """`rows` are of a program with no piece. The directions must keep the equations."""
         self.program, self.point = rows.program, here.point
-        system = self.program.system
+        self._typical, system = sizes.typical, self.program.system
         system.put(self.point.w)
         self._outputs = np.arange(system.first_switch, system.output_count)
         slopes: Sparse = system.slopes().outputs.selected(self._outputs)
@@ -103,21 +104,29 @@ class Pieces:
         )
 
     def around(self) -> Iterator[Program]:
-        """All that meet here, or if they are many, those along and against the directions.
-
-        Where the switches can be moved one at a time, one opposite pair shows every way down.
+        """All that meet here. If they are many: the steepest, and those along and against the
+        directions. Where switches can be moved one at a time, such a pair shows every way down.
         """
         free = self.touching & ~self.jumps & np.isfinite(self._natural)
         choices: list[Floats] = [self._natural[free]]
         if self.is_at_a_kink and free.sum() <= _MOST_TO_LIST:
             choices = [np.array(sides) for sides in product((1.0, -1.0), repeat=int(free.sum()))]
         elif self.is_at_a_kink:
+            yield self._steepest(free)
             entered = [np.where(change[free] < 0, -1.0, 1.0) for change in self._changes]
             choices = [sign * sides for sides in entered for sign in (1, -1)]
         for choice in choices:
             sides = self._natural.copy()
             sides[free] = choice
             yield self.program_of(sides)
+
+    def _steepest(self, free: Flags) -> Program:
+        sides = self._natural.copy()
+        rows = Rows(self.program_of(sides))
+        same = rows.program.at(self.point.w)
+        if here := same and rows.expand(same):
+            sides[steepest_crossings(rows, here, self._typical, free, _TOUCHING)] *= -1
+        return self.program_of(sides)
 
     def across_jumps(self, most: int) -> Iterator[Program]:
         """The pieces beyond all the jumps that are touched, and then beyond `most` single ones."""

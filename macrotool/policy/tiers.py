@@ -56,7 +56,9 @@ def light_tier(program: Program, point: Point, typical: Floats) -> Tier | None:
         sizes = np.maximum(sizes, _peaks(graph, system, measured))
     term_sizes, part_stakes = np.split(sizes, [len(system.expressions)])
     weights = program.weights[: system.first_switch].reshape(-1, count)
-    stakes = weights / np.maximum(program.discounts, 1e-300) * term_sizes[:, None] ** 2
+    stakes = (
+        weights / np.maximum(program.discounts, 1e-300) * term_sizes[:, None].clip(0, 1e100) ** 2
+    )
     stakes = np.pad(stakes.ravel(), (0, len(system.jumps)))
     every = np.concatenate([stakes[stakes > 0], part_stakes[part_stakes > 0]])
     cut = _LIGHT * every.max(initial=0.0)

@@ -6,7 +6,8 @@
 3. A Newton step promises no fall in the objective, and is itself small. A loss that only flattens
    out fails here, and so does one that has a pole on a limit.
 4. Along the direction in which the objective curves least, no point nearby is better.
-5. If it seems flat there, its light terms are at their optimum too, judged on their own.
+5. If it seems flat there, its light terms are at their optimum too, judged on their own
+   (`tiers.py`), and the flat is not the far end of a curve that still falls (`asymptotes.py`).
 
 On a kink, this must be so in each smooth piece that meets there. Everything is measured against
 the point's own yardsticks, so neither units nor the start of a search play any part.
@@ -18,8 +19,10 @@ import numpy as np
 
 from macrotool.arrays import Flags, Floats
 from macrotool.errors import SolveError
+from macrotool.policy.asymptotes import is_on_an_asymptote
 from macrotool.policy.newton.active import ActiveStep, Quadratic, active_step
 from macrotool.policy.newton.choice import STABLE, Solvers, error_growth, suitable_solvers
+from macrotool.policy.newton.cone import steepest_in_cone
 from macrotool.policy.newton.equations import NewtonEquations
 from macrotool.policy.newton.rows import Expansion, Rows
 from macrotool.policy.newton.yardsticks import Gauge, golden_signs
@@ -32,12 +35,14 @@ _EQUATIONS_HOLD = 1e-9
 # Curvature is a share of what the yardsticks suggest. Less than this cannot be told from none.
 _FLAT = 1e-9
 _MOST_EXCHANGES = 60
+# As shares of the choices' sizes.
+_PROBES = (0.5, 0.05, 0.005, 5e-4, 5e-5, 5e-6)
 
 
 class Verdict(NamedTuple):
     flaw: str
-    """Empty at an optimum. Else equations, constraints, infinite slope, slope, step, pole or
-    saddle."""
+    """Empty at an optimum. Else equations, constraints, infinite slope, slope, step, pole,
+    saddle or asymptote."""
     point: Point
     rows: Rows
     multipliers: Floats
@@ -45,6 +50,9 @@ class Verdict(NamedTuple):
     residual: float = np.inf
     """The largest entry of the Lagrangian's gradient, as a share of its pull."""
     unique: bool = True
+    curves_up: bool = False
+    """Whether it does so plainly, along every way that the limits leave open."""
+    is_linear: bool = False
     downhill: Floats | None = None
     """A change in the choices that lowers the objective, as far as the derivatives know."""
     better: Point | None = None
@@ -67,30 +75,46 @@ class Verdict(NamedTuple):
 
 def judge(program: Program, point: Point, tolerance: float) -> Verdict:
     """`tolerance` is the residual that counts as zero."""
-    verdict = _judge_all_terms(program, point, tolerance)
+    verdict = _judge_tiers(program, point, tolerance, is_light=False)
+    if verdict.is_optimal and not verdict.unique and is_on_an_asymptote(program, point):
+        return verdict._replace(flaw="asymptote")
+    return verdict
+
+
+def _judge_tiers(program: Program, point: Point, tolerance: float, *, is_light: bool) -> Verdict:
+    verdict, system = _judge_all_terms(program, point, tolerance, is_light), program.system
+    if verdict.is_optimal and not verdict.unique and system.has_tails:
+        system.keeps_tails = True
+        try:
+            verdict = _judge_all_terms(program, point, tolerance, is_light)
+        finally:
+            system.keeps_tails = False
     if verdict.typical is None or not _may_hide_light_terms(verdict, tolerance):
         return verdict
     tier = light_tier(program, point, verdict.typical)
     if tier is None or (same := tier.program.at(point.w)) is None:
         return verdict
-    light = judge(tier.program, same, tolerance)
+    light = _judge_tiers(tier.program, same, tolerance, is_light=True)
     if light.is_optimal:
         return verdict._replace(unique=verdict.unique or (light.unique and tier.pins_no_more))
+    # At a vertex the pins repeat the limits, which blurs the slopes. So a better point must show.
+    if light.is_linear and not (light.light or light.better):
+        return verdict
     if verdict.is_optimal:
         verdict = verdict._replace(flaw=light.flaw, downhill=light.downhill)
     return verdict._replace(light=light.light or light)
 
 
 def _may_hide_light_terms(verdict: Verdict, tolerance: float) -> bool:
-    """The objective is flat in some direction, or so nearly that a Newton step is left over."""
+    """The objective does not curve up plainly, or a Newton step is left over."""
     if not verdict.is_optimal:
         return verdict.flaw in ("slope", "step")
     assert verdict.downhill is not None and verdict.typical is not None
     step = abs(verdict.downhill) / verdict.typical[verdict.rows.states :]
-    return not verdict.unique or bool(step.max() > tolerance)
+    return not verdict.curves_up or bool(step.max() > tolerance)
 
 
-def _judge_all_terms(program: Program, point: Point, tolerance: float) -> Verdict:
+def _judge_all_terms(program: Program, point: Point, tolerance: float, is_light: bool) -> Verdict:
     rows = Rows(program)
     unjudged = Verdict("", point, rows, np.zeros(rows.count))
     program.system.put(point.w)
@@ -100,7 +124,7 @@ def _judge_all_terms(program: Program, point: Point, tolerance: float) -> Verdic
         here = rows.expand(point) or _just_inside(rows, point)
         try:
             if here is not None:
-                return _judge_locally(Gauge(rows, here), tolerance)._replace(point=point)
+                return _judge_locally(Gauge(rows, here), tolerance, is_light)._replace(point=point)
         except SolveError:
             pass
     is_feasible = point.violation <= _allowed_violation(tolerance)
@@ -123,31 +147,33 @@ def _just_inside(rows: Rows, point: Point) -> Expansion | None:
     return inside and rows.expand(inside)
 
 
-def _judge_locally(gauge: Gauge, tolerance: float) -> Verdict:
+def _judge_locally(gauge: Gauge, tolerance: float, is_light: bool) -> Verdict:
     growth = error_growth(gauge.rows, gauge.here, gauge.sizes)
     solvers = suitable_solvers(gauge.rows.program, stable=growth <= STABLE)
-    verdict = _judge_pieces(gauge, tolerance, solvers)
+    verdict = _judge_pieces(gauge, tolerance, solvers, is_light)
     return verdict._replace(growth=growth, typical=gauge.sizes.typical)
 
 
-def _judge_pieces(gauge: Gauge, tolerance: float, solvers: Solvers) -> Verdict:
+def _judge_pieces(gauge: Gauge, tolerance: float, solvers: Solvers, is_light: bool) -> Verdict:
     rows, here = gauge.rows, gauge.here
     program, point = rows.program, here.point
     smooth = _Smooth(gauge, tolerance, solvers)
     if not len(program.system.jumps):
-        return smooth.verdict()
+        return smooth.verdict(is_light)
     pieces = Pieces(rows, here, smooth.sticks.sizes, smooth.free_directions)
     if not pieces.is_at_a_kink or not smooth.is_feasible():
-        return smooth.verdict()._replace(pieces=pieces)
+        return smooth.verdict(is_light)._replace(pieces=pieces)
     verdicts = []
     for piece in pieces.around():
         piece_rows, same = Rows(piece), piece.at(point.w)
         if (there := same and piece_rows.expand(same)) is None:
             raise SolveError("a piece has no finite slope")
-        verdicts.append(_Smooth(Gauge(piece_rows, there), tolerance, solvers, program).verdict())
+        in_piece = _Smooth(Gauge(piece_rows, there), tolerance, solvers, program)
+        verdicts.append(in_piece.verdict(is_light))
         if not verdicts[-1].is_optimal:
             return verdicts[-1]._replace(pieces=pieces)
-    return verdicts[0]._replace(unique=all(each.unique for each in verdicts), pieces=pieces)
+    unique = all(each.unique for each in verdicts)
+    return verdicts[0]._replace(unique=unique, curves_up=False, pieces=pieces)
 
 
 class _Smooth:
@@ -209,10 +235,22 @@ class _Smooth:
             self.sticks = self.gauge.yardsticks(multipliers)
             residual = self._residual(multipliers)
             if not self.tolerance < residual < 0.1 * last:
-                return descent
+                break
             last = residual
+        if descent.settled or residual <= self.tolerance:
+            return descent
+        here, sizes = self.here, self.sticks.sizes.typical
+        found = steepest_in_cone(
+            here.gradient, here.matrix, self.rows.equal, self.near, -np.ones(len(sizes)), sizes
+        )
+        if found is None:
+            return descent
+        self.sticks = self.gauge.yardsticks(found.multipliers)
+        active = self.near & (found.multipliers > 0)
+        return descent._replace(d=found.d, multipliers=found.multipliers, active=active)
 
-    def verdict(self) -> Verdict:
+    def verdict(self, needs_proof: bool) -> Verdict:
+        """With `needs_proof`, a slope or a step comes with a better point if there is one."""
         rows, here, tolerance = self.rows, self.here, self.tolerance
         verdict = Verdict("", here.point, rows, np.zeros(rows.count))
         if not self.is_feasible():
@@ -236,10 +274,16 @@ class _Smooth:
             residual=self._residual(multipliers),
             downhill=newton.d[rows.states :],
         )
-        if not verdict.residual <= tolerance:
-            return verdict._replace(flaw="slope")
-        if not self._is_small(newton.d):
-            return verdict._replace(flaw="step")
+        # With no curvature at all, Newton's step is only the residual over the shift.
+        is_linear = not (hessian.values.any() or here.weights.any() or self.sticks.is_bent)
+        verdict = verdict._replace(is_linear=is_linear)
+        if not (verdict.residual <= tolerance and (is_linear or self._is_small(newton.d))):
+            proof = (
+                self._probe(newton.d, newton.multipliers, newton.active) if needs_proof else None
+            )
+            return verdict._replace(
+                flaw="step" if verdict.residual <= tolerance else "slope", better=proof
+            )
         held = binding & rows.unequal
         is_factorised = bool((newton.active == held).all())
         if self.sticks.is_bent:
@@ -332,7 +376,7 @@ class _Smooth:
                 shift = self.equations.factorize_convex(here, hessian, sticks, stiffness, _FLAT)
             d, bend = self._least_curved(hessian, shift)
             if bend > _FLAT:
-                return verdict
+                return verdict._replace(curves_up=True)
             d = d / abs(d / sticks.sizes.typical)[self.rows.states :].max()
             if better := self._probe(d, verdict.multipliers, held):
                 return verdict._replace(flaw="saddle", better=better)
@@ -351,10 +395,12 @@ class _Smooth:
             return None
         d = d / reach
         margin = 1e-11 * (abs(d) / sticks.sizes.typical) @ sticks.worth
-        margin += 2 * abs(multipliers) @ rows.excess(here.values) + 1e-14 * abs(
-            here.point.objective
-        )
-        for length in (0.5, 0.05, 0.005, 0.0005):
+        margin += 2 * abs(multipliers) @ rows.excess(here.values)
+        margin += 1e-14 * (abs(here.point.objective) + abs(here.gradient) @ abs(here.point.w))
+        # A trial may gain from a constraint's last trace of room, or from its rounding error.
+        traces = sticks.bounded_prices * (2 * abs(here.values) + 1e-12 * sticks.sizes.rows)
+        margin += np.where(self.near | rows.equal, traces, 0.0)[rows.constraints].sum()
+        for length in _PROBES:
             for sign in (1, -1):
                 trial = self._onto_rows(here.point.w + sign * length * d, held)
                 slope = self.tolerance * length * abs(d) @ sticks.pulls

@@ -241,7 +241,7 @@ class Newton:
                         confirming = True
                         break
                     error = abs(solve(self._pressing(trial), _ROUGH))
-                    exact = (abs(trial.residuals) <= _ROUNDING * trial.magnitudes).all()
+                    exact = misses(trial.residuals, trial.magnitudes).max() <= _ROUNDING
                     if exact or (error <= np.maximum(tolerance * size, vanished)).all():
                         if np.any(target):
                             return Outcome(True, iteration, trial.x, trial.miss, singular)

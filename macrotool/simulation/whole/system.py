@@ -69,7 +69,10 @@ class System:
         self.first_switch = self.output_count = len(outputs) * frame.count
         self.jumps: Flags = np.zeros(0, dtype=bool)
         """For each switch in each period, whether values may jump there."""
-        self._sides = np.zeros((2, 0), dtype=np.int64)
+        self.switch_cells = np.zeros((2, 0), dtype=np.int64)
+        """For each switch in each period, its row of the frame and which expression it is."""
+        self.keeps_tails = False
+        """Whether slopes such as that of exp(-x) are kept from underflowing, which is slower."""
         self._add(within, zeros)
         if variables:
             self._add(after, zeros)
@@ -86,7 +89,7 @@ class System:
         more[rows, : zero_holds.shape[1]] = zero_holds
         self._holds = np.hstack([self._holds, more])
         cells = np.meshgrid(rows, first_side + np.arange(len(switches)))
-        self._sides = np.hstack([self._sides, np.reshape(cells, (2, -1))])
+        self.switch_cells = np.hstack([self.switch_cells, np.reshape(cells, (2, -1))])
         jumps = np.array([switch.jumps for switch in switches], dtype=bool)
         self.jumps = np.concatenate([self.jumps, np.repeat(jumps, part.periods)])
         is_range = not self.equations
@@ -151,13 +154,28 @@ class System:
     def hold_switches(self, sides: Floats | None) -> None:
         """On the sides given as 1 or -1. NaN leaves a switch free, and None all of them."""
         if sides is not None or self._in_a_piece:
-            self._holds[*self._sides] = np.nan if sides is None else sides
+            self._holds[*self.switch_cells] = np.nan if sides is None else sides
         self._in_a_piece = sides is not None
 
     @property
     def _kernels_apply(self) -> bool:
-        """Machine code is faster, but knows nothing of held switches and held zeros."""
-        return not (self._in_a_piece or self._holds_zeros)
+        """Machine code is faster, but knows nothing of held switches, held zeros or tails."""
+        return not (self._in_a_piece or self._holds_zeros or self.keeps_tails)
+
+    @cached_property
+    def has_tails(self) -> bool:
+        return not {"exp", "erf", "normcdf", "normpdf"}.isdisjoint(self.graph.ops)
+
+    @cached_property
+    def frame_rows(self) -> list[Ints]:
+        """The row of the frame of each equation, and of each output."""
+        result = []
+        for parts in (self.equations, self.outputs):
+            rows = np.zeros(sum(part.numbers.size for part in parts), dtype=np.int64)
+            for part in parts:
+                rows[part.numbers] = part.part.first + np.arange(part.part.periods)[:, None]
+            result.append(rows)
+        return result
 
     @cached_property
     def _kernels(self) -> tuple[Kernel, Kernel, Kernel]:
