@@ -67,9 +67,10 @@ class Recovery:
         if outcome.converged and outcome.singular:
             check_unique(self.newton, outcome)
         self.window.set(self.reached)
+        if not outcome.converged or outcome.warnings:
+            return False
         allowed = max(1e3 * self.settings.tolerance, 1e-8) * abs(self.reached).max()
-        is_near = abs(outcome.point - self.reached).max() <= allowed
-        return outcome.converged and not outcome.warnings and bool(is_near)
+        return bool(abs(outcome.point - self.reached).max() <= allowed)
 
     def give_up(self, out_of_iterations: bool) -> MacrotoolError:
         return self._explain(

@@ -49,7 +49,7 @@ def test_a_derived_parameter_follows_a_shock_in_its_periods(loaded):
         (
             "g /= 2",
             "write a name, one of = += -= *=, a value, and optionally periods,"
-            " as in 'G += 10 @ 1980:1982'",
+            ' as in "G += 10 @ 1980:1982"',
         ),
     ],
 )

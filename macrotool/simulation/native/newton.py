@@ -29,6 +29,8 @@ _SHARE_OF_TERMS = 1e-5
 # Past this, rounding may cost more than the 1e-8 to which results are good.
 _WORST_CONDITION = 1e8
 _SHORTEST_STEP = 1e-4
+# So many short steps in a row that only halve. Rounding would end them early; `damped.py` leaps.
+_SIGN_OF_A_REPEATED_ROOT = 5
 
 
 def newton_work(members: int, size: int) -> int:
@@ -119,6 +121,8 @@ def newton(solver: Solver, block: int, row: int) -> int:
     matrix = y[5 * size + members :]
     if not sweep(solver, block, row, y):
         return STUCK
+    length = math.inf
+    shrinks_slowly = 0
     for _ in range(solver.max_iterations):
         solver.progress[ITERATIONS] += 1
         if not linearise(solver, block, row, scales, matrix):
@@ -128,7 +132,13 @@ def newton(solver: Solver, block: int, row: int) -> int:
         for k in range(size):
             scales[k] = max(_SHARE_OF_TERMS * abs(scales[k]), UNDERFLOW)
             scales[k] = max(scales[k], max(abs(y[k]), abs(y[k] - step[k])))
+        last_length = length
         length = step_length(step, scales, size)
+        shrinks_slowly += 1
+        if length < 0.4 * last_length:
+            shrinks_slowly = 0
+        if shrinks_slowly >= _SIGN_OF_A_REPEATED_ROOT and length < 1e-5:
+            return STUCK
         fraction = 1.0
         remaining = math.inf
         while True:

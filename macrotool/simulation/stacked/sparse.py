@@ -20,9 +20,13 @@ def _balanced(matrix: Banded) -> tuple[Any, Floats, Floats]:
 
 class SparseFactors:
     def __init__(self, matrix: Banded) -> None:
+        from scipy.sparse.csgraph import structural_rank
         from scipy.sparse.linalg import splu
 
         scaled, self._rows, self._columns = _balanced(matrix)
+        # Where a column has no row left to pivot on, SuperLU miscalls BLAS, which prints to stdout.
+        if not scaled.diagonal().all() and structural_rank(scaled) < scaled.shape[0]:
+            raise SingularError
         try:
             self._factors = splu(scaled)
         except RuntimeError:
