@@ -153,6 +153,7 @@ def _check_rows(layout: Layout) -> None:
         grid.require_computed(header, at)
     width = max(c for c in range(len(grid.rows[header])) if grid.text(header, c)) + 1
     is_dated = set(dated)
+    is_ragged = any(len(grid.rows[row]) == len(grid.rows[header]) for row in dated)
     for row in range(header + 1, len(grid.rows)):
         cells = grid.rows[row]
         if row not in is_dated:
@@ -161,7 +162,8 @@ def _check_rows(layout: Layout) -> None:
                 raise _not_a_period(grid, row, column)
         elif grid.delimiter and not grid.transposed and len(cells) > len(grid.rows[header]):
             for extra in range(width, len(cells)):
-                if grid.text(row, extra):
+                # Where other rows end with the header, even an empty cell has been pushed along.
+                if grid.text(row, extra) or is_ragged:
                     advice = f"does a number in it contain {grid.delimiter!r} without quotes?"
                     raise grid.error(row, extra, "this row is longer than the header", advice)
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -58,6 +58,7 @@ def read_numbers(
     grid: Grid,
     rows: Sequence[int],
     columns: Sequence[int],
+    label_column: int,
     describe: Callable[[int, int], str],
     decimal: str | None,
     notify: Notify,
@@ -75,7 +76,10 @@ def read_numbers(
         def locate(position: int) -> tuple[int, int]:
             return rows[position // len(columns)], columns[position % len(columns)]
 
-        side = ".,".index(decimal or _decimal_mark(grid, both, locate, notify))
+        others = (
+            cell for row in rows for at, cell in enumerate(grid.rows[row]) if at != label_column
+        )
+        side = ".,".index(decimal or _decimal_mark(grid, both, others, locate, notify))
         for position, pair in enumerate(both):
             if pair[side] is None:
                 row, column = locate(position)
@@ -109,24 +113,32 @@ def _votes(both: Sequence[tuple[float | None, float | None]]) -> list[int]:
 def _decimal_mark(
     grid: Grid,
     both: list[tuple[float | None, float | None]],
+    all_cells: Iterable[Cell],
     locate: Callable[[int], tuple[int, int]],
     notify: Notify,
 ) -> str:
+    """Columns that are not read may hold anything, so they can only hint at the mark."""
     points, commas = _votes(both)
     doubtful = [
         i for i, (a, b) in enumerate(both) if a is not None and b is not None and abs(a - b) > 0
     ]
-    if doubtful and points == commas == 0:
-        points, commas = _votes([readings(cell) for cells in grid.rows for cell in cells])
     if points != commas or not doubtful:
         return "," if commas > points else "."
+    hinted: set[str] = set()
+    if points == 0:
+        points, commas = _votes(list(map(readings, all_cells)))
+        hinted = set() if points == commas else {"," if commas > points else "."}
+    usual = {"," if grid.delimiter == ";" else "."}
+    written = {"," if "," in grid.text(*locate(position)) else "." for position in doubtful}
+    marks = hinted | usual if written == usual else hinted
     row, column = locate(doubtful[0])
-    text = grid.text(row, column)
-    mark = "," if "," in text else "."
-    smaller, larger = sorted((value or 0.0 for value in both[doubtful[0]]), key=abs)
-    marks = {"," if "," in grid.text(*locate(position)) else "." for position in doubtful}
-    if marks != {"," if grid.delimiter == ";" else "."}:
+    text, values = grid.text(row, column), [value or 0.0 for value in both[doubtful[0]]]
+    if len(marks) != 1:
+        smaller, larger = sorted(values, key=abs)
         raise grid.error(row, column, f"{text} could be {smaller:g} or {larger:.0f}; {_OPTION}")
-    if grid.delimiter not in (",", " "):
-        notify(f"{grid.file}: reading {text} as {smaller:g}; if that is wrong, {_OPTION}")
+    (mark,) = marks
+    is_plain = written == usual and (bool(hinted) or grid.delimiter in (",", " "))
+    if not is_plain:
+        value = values[".,".index(mark)]
+        notify(f"{grid.file}: reading {text} as {value:g}; if that is wrong, {_OPTION}")
     return mark

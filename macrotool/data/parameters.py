@@ -67,6 +67,7 @@ def read_parameters(
         grid,
         rows,
         [value_column],
+        name_column,
         lambda row, _: grid.text(row, name_column),
         options.decimal,
         notify,

@@ -1,5 +1,6 @@
 """The one reader of series: data, add-factors and desired paths."""
 
+import re
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from macrotool.errors import listing
 
 # The days of 1927 to 2119, as a spreadsheet counts them.
 _SERIAL_DATES = range(10_000, 80_000)
+_EVE_IN_UTC = r"-(28|29|30|31)[ T](1\d|2[0-3]):[03]0:00(\.0+)?(Z|\+00:?00)$"
 
 
 class Reading(NamedTuple):
@@ -47,6 +49,11 @@ def read_table(
     }
     columns = _match_columns(grid, layout.header, headers, wanted)
     periods = _read_periods(layout, options, allow_gaps)
+    if re.search(_EVE_IN_UTC, label := grid.text(layout.rows[0], layout.period_column)):
+        notify(
+            f"warning: {grid.file}: taking {label} as {periods[0]};"
+            " if it is midnight in another time zone, write the dates without times"
+        )
     start = min(periods)
     count = max(periods).number - start.number + 1
     check_size(count, len(columns))
@@ -58,7 +65,13 @@ def read_table(
         grid = _without_errors(layout, list(columns.values()), describe, notify)
     values = np.full((count, len(columns)), np.nan)
     values[[period.number - start.number for period in periods]] = read_numbers(
-        grid, layout.rows, list(columns.values()), describe, options.decimal, notify
+        grid,
+        layout.rows,
+        list(columns.values()),
+        layout.period_column,
+        describe,
+        options.decimal,
+        notify,
     )
     lines = {p.number: grid.line(row, 0) for p, row in zip(periods, layout.rows, strict=True)}
     origin = Origin(grid.file, frozenset(columns), {} if grid.transposed else lines)
@@ -131,10 +144,17 @@ def _read_periods(layout: Layout, options: ReadOptions, allow_gaps: bool) -> lis
             ends = sorted({earlier.shifted(1), later.shifted(-1)})
             gap = " to ".join(map(str, ends))
             message = f"there is a gap in the periods: no {gap} before {later}"
-            is_serial = later.frequency == 1 and later.number in _SERIAL_DATES
-            advice = ["if these are a spreadsheet's day numbers, format them as dates"]
-            raise grid.error(row, column, message, *(advice if is_serial else []))
+            raise grid.error(row, column, message, *_why_gap(later))
     return periods
+
+
+def _why_gap(period: Period) -> list[str]:
+    if period.frequency != 1 or period.number < _SERIAL_DATES.start:
+        return []
+    advice = ["a year and its part need a mark between them, as in 1979Q1, 1979M01 or 1979-01-31"]
+    if period.number in _SERIAL_DATES:
+        advice.append("if these are a spreadsheet's day numbers, format them as dates")
+    return advice
 
 
 def _why_repeated(layout: Layout, first: int, second: int) -> list[str]:

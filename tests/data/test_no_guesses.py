@@ -222,3 +222,25 @@ def test_windows_1252_is_mentioned_once(cli, model, write, command, content):
     model("parameter a = 1; instrument x; y = a * x;", x=[1])
     run = cli(*command.split(), write("f", content.encode("cp1252")))
     assert (run.code, run.err.count("f is not UTF-8, so it is read as Windows-1252")) == (0, 1)
+
+
+def test_a_period_is_no_sign_of_the_decimal_mark(read):
+    result = read("period;x | 2000.1;1,234 | 2000.2;1,500 | 2000.3;2,100", frequency="quarterly")
+    assert list(result["y"]) == [1.234, 1.5, 2.1]
+
+
+def test_an_unused_column_only_hints_at_the_decimal_mark(read):
+    assert "could be 1.234 or 1234" in message(
+        InputError, read, "period;x;as of | 2000;1,234;31.12"
+    )
+    result = read('period,x,z | 2000,"1,234",0.5')
+    assert result["y"] == [1234] and any("reading 1,234 as 1234" in note for note in result.notes)
+
+
+def test_a_separator_that_pushes_an_empty_cell_along(read):
+    assert "longer than the header" in message(InputError, read, "period,x,z | 1,1,2 | 2,1,500,")
+
+
+def test_midnight_in_another_time_zone(read):
+    result = read("date,x | 1999-12-31 23:00:00+00:00,1 | 2000-12-31 23:00:00+00:00,2")
+    assert any("time zone" in note for note in result.notes)
