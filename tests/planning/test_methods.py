@@ -38,7 +38,8 @@ def by_scipy(program):
     rows, sides = np.vstack([matrix, -matrix]), np.append(upper, -lower)
     given = rows[np.isfinite(sides)], sides[np.isfinite(sides)]
     options = {"bounds": np.column_stack(program.bounds), "options": {"presolve": False}}
-    if linprog(0 * program.cost, *given, **options).status == 2:
+    # Old versions say "unbounded or infeasible", and with no cost it cannot be the first.
+    if linprog(0 * program.cost, *given, **options).status in (2, 4):
         return "infeasible", None
     found = linprog(program.cost, *given, **options)
     return ("optimal", found.fun + program.constant) if found.status == 0 else ("unbounded", None)
