@@ -371,5 +371,8 @@ def make_ready(frame: Frame, mode: Mode, notify: Callable[[str], None]) -> None:
     if frame.terminal == "steady":
         from macrotool.simulation.steady import end_at_steady_state
 
-        if not end_at_steady_state(frame, Settings()).unique:
+        rest = end_at_steady_state(frame, Settings())
+        for warning in rest.warnings:
+            notify(warning)
+        if not rest.unique:
             notify("the terminal steady state may not be unique, as with a unit root")

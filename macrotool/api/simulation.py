@@ -19,6 +19,7 @@ from macrotool.report.html.record import Provenance, Run
 from macrotool.simulation.frame import Frame
 from macrotool.simulation.inputs import Input
 from macrotool.simulation.needs import Mode
+from macrotool.simulation.noise import clear_noise
 from macrotool.simulation.settings import Settings, checked_settings
 from macrotool.simulation.simulator import Simulator, Statistics
 
@@ -145,6 +146,7 @@ def simulate(
 
         moved = match_paths(scenario, simulator, match, using or ())
         columns += [] if variables else [item for item in moved if item not in columns]
+    simulator.check_ties()
     runs = [simulator.statistics(), *_surprise(scenario, frame, settings, as_list(surprises))]
     seconds = solving_clock() - began
     for note in (note for run in runs for note in run.notes):
@@ -154,10 +156,12 @@ def simulate(
 
         for warning in horizon_warnings(frame, baseline):
             scenario.notes(warning)
-    table = tabulate(frame, columns, everything)
     unshocked = _Baseline(baseline, settings)
-    if diff:
-        solved = unshocked.solved(static, scenario.notes)
+    solved = unshocked.solved(static, scenario.notes) if diff else None
+    if solved and diff == "percent":
+        clear_noise(solved, frame)
+    table = tabulate(frame, columns, everything)
+    if solved and diff:
         table = _difference(table, tabulate(solved, columns, everything), diff, scenario)
     return Simulation(
         table,
@@ -209,6 +213,7 @@ def _surprise(
         scenario.make_ready(rest, "dynamic")
         simulator = Simulator(rest, settings)
         simulator.solve()
+        simulator.check_ties()
         runs.append(simulator.statistics())
     return runs
 

@@ -13,7 +13,7 @@ from macrotool.api.tables import TableSource
 from macrotool.errors import InputError, SolveError, listing
 from macrotool.simulation.frame import Frame
 from macrotool.simulation.settings import Settings, checked_settings
-from macrotool.simulation.settling import settled_values
+from macrotool.simulation.settling import Settled, settle
 from macrotool.simulation.stability import Stability, pencil_size, stability
 from macrotool.simulation.steady import Rest, SteadyState, latest_values
 
@@ -58,30 +58,37 @@ def _final_frame(scenario: Scenario) -> Frame:
     return scenario.shocked(scenario.baseline(period, period, lags=lags), None)
 
 
-def _rest(frame: Frame, settings: Settings, *, thorough: bool = True) -> tuple[Rest, bool]:
-    """And whether a simulation reaches it."""
+def _rest(
+    frame: Frame, settings: Settings, *, thorough: bool = True
+) -> tuple[Rest, Settled | None]:
+    """And the end of the simulation that led to it, if one did."""
     compiled, state = frame.compiled, SteadyState.at(frame, frame.first)
     is_dynamic = compiled.max_lag > 0 and not compiled.uses.looks_ahead.any()
     if is_dynamic and not compiled.model.steady_equations and not state.holds_already():
-        settled = settled_values(frame, frame.first, settings)
+        settled = settle(frame, frame.first, settings)
         if settled is not None:
             nearby = SteadyState.at(frame, frame.first, state.frame.compiled)
-            nearby.start_from(settled)
+            nearby.start_from(settled.values)
             with suppress(SolveError):
-                return nearby.solve(settings, thorough=False), True
-    return state.solve(settings, thorough=thorough), False
+                return nearby.solve(settings, thorough=False), settled
+    return state.solve(settings, thorough=thorough), None
 
 
 def _rest_with_warnings(scenario: Scenario, frame: Frame, settings: Settings) -> Rest:
-    rest, is_reached = _rest(frame, settings)
+    rest, settled = _rest(frame, settings)
     for warning in rest.warnings:
         scenario.notes(warning)
-    if not rest.unique:
-        which = "that a simulation reaches" if is_reached else "found from the starting guess"
+    if not rest.unique and settled and not settled.is_at_rest:
+        scenario.notes(
+            "warning: the steady state is not unique, and the model settles so slowly"
+            " that a simulation may end at another"
+        )
+    elif not rest.unique:
+        which = "that a simulation reaches" if settled else "found from the starting guess"
         scenario.notes(
             f"the steady state may not be unique, as with a unit root; this is the one {which}"
         )
-    if is_reached:
+    if settled:
         return rest
     found = stability(frame, rest.values) if pencil_size(frame) <= _LARGEST_UNASKED else None
     if found and found.verdict == "explosive":

@@ -205,7 +205,11 @@ class PeriodSolver:
         is_mended = outcome in (periods.CHECK_FAILED, periods.UNSURE)
         may_recover = is_mended or method in ("auto", "newton", "full-newton")
         if not self._one_by_one and (not may_recover or (limited and self.settings.max_iterations)):
-            raise recovery.give_up(limited)
+            # It may have stalled only because it was at the solution already.
+            if limited or not recovery.confirms():
+                raise recovery.give_up(limited)
+            self.state.progress[periods.KEPT] = -1
+            return
         self.state.progress[periods.KEPT] = -1
         if outcome == periods.UNSURE and recovery.confirms():
             return

@@ -1,11 +1,11 @@
 """Newton's method on all the equations of a window, with the safeguards that hard cases need."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from macrotool.arrays import Floats
+from macrotool.arrays import Flags, Floats
 from macrotool.simulation.judge import ACCURATE, DETERMINED, Judge
 from macrotool.simulation.settings import Settings
 from macrotool.simulation.stacked.banded import SingularError
@@ -15,6 +15,7 @@ from macrotool.simulation.window import Window
 
 _FRACTIONS = (*(0.5**k for k in range(8)), *(0.2**k for k in range(4, 30)))
 _ROUNDING = 4e-15
+_MOST_CLEANINGS = 5
 _ROUGH = 0.1
 """The accuracy of linear solves that only estimate a size."""
 
@@ -53,6 +54,11 @@ def misses(residuals: Floats, magnitudes: Floats) -> Floats:
     finite = np.isfinite(residuals) & np.isfinite(magnitudes)
     magnitudes = np.where(finite, magnitudes, 0.0)
     return np.where(finite, abs(residuals) / (magnitudes + _floor(magnitudes)), np.inf)
+
+
+def without_underflow(x: Floats) -> Floats:
+    """A steady level that has all but underflowed is zero, and a ratio of two such has no value."""
+    return np.where(abs(x) < 1e-250, 0.0, x)
 
 
 def _length(vector: Floats) -> float:
@@ -177,6 +183,27 @@ class Newton:
             return outcome._replace(warnings=(note,))
         return outcome._replace(converged=False, singular=True, loosest=(period, column))
 
+    def _proposals(
+        self, trial: _Trial, traces: Flags, start: Floats, at: Callable[[Floats], _Trial]
+    ) -> Iterator[_Trial]:
+        """The point, and then the same with zeros where it has only traces of a value."""
+        if self.window.frame.timeless:
+            trial = at(without_underflow(trial.x))
+        yield trial
+        yield at(np.where(traces, 0.0, trial.x))
+        # The others' rounding leaks into z, and no value but zero satisfies z = 0.9 z.
+        largest, tolerance = abs(trial.x).max(), self.settings.check_tolerance
+        is_noise = abs(trial.x) <= 1e-12 * np.where(start == 0, largest, min(largest, 1.0))
+        cleaned = at(trial.x)
+        for _ in range(_MOST_CLEANINGS):
+            shares = self.judge.shares(cleaned.x, cleaned.residuals, cleaned.magnitudes, tolerance)
+            failing = is_noise & (shares > tolerance) & (cleaned.x != 0)
+            if not failing.any():
+                break
+            cleaned = at(np.where(failing, 0.0, cleaned.x))
+            yield cleaned
+        yield at(np.where(is_noise, 0.0, trial.x))
+
     def solve(
         self,
         start: Floats,
@@ -247,11 +274,9 @@ class Newton:
                             return Outcome(True, iteration, trial.x, trial.miss, singular)
                         # What has all but vanished is most likely on its way to zero.
                         traces = abs(trial.x) <= np.maximum(vanished, 1e-6 * abs(here.x))
-                        judged = self._judged(trial, start, solve, singular) or self._judged(
-                            at(np.where(traces, 0.0, trial.x)), start, solve, singular
-                        )
-                        if judged:
-                            return judged._replace(iterations=iteration)
+                        for proposal in self._proposals(trial, traces, start, at):
+                            if judged := self._judged(proposal, start, solve, singular):
+                                return judged._replace(iterations=iteration)
                         self.window.set(trial.x)
                         break
                 if trial.miss < 0.1 * here.miss < 1e-3 or _improves(

@@ -5,7 +5,7 @@ import numpy as np
 from macrotool.arrays import Floats, Ints
 from macrotool.data.periods import describe_periods
 from macrotool.errors import InputError, MacrotoolError, SolveError, counted, listing
-from macrotool.simulation.damped import Newton, Outcome, misses
+from macrotool.simulation.damped import Newton, Outcome, misses, without_underflow
 from macrotool.simulation.diagnosis import show_equation, undefined_term
 from macrotool.simulation.stacked.sparse import null_vectors
 from macrotool.simulation.window import Window
@@ -104,6 +104,8 @@ def _undetermined(window: Window, outcome: Outcome) -> SolveError:
 
 def no_solution(window: Window, outcome: Outcome, limit: int) -> MacrotoolError:
     frame = window.frame
+    if frame.timeless:
+        outcome = outcome._replace(point=without_underflow(outcome.point))
     if undefined := undefined_at(window, outcome.point):
         return undefined
     blocked = None if outcome.blocked is None else undefined_at(window, outcome.blocked)

@@ -160,4 +160,6 @@ class Matching:
                 f"the inputs can move only {rank} of the {counted(len(misses), 'value')}"
                 " independently; optimize finds the best compromise"
             )
+        if not instability and len(misses) <= len(self.inputs) * frame.count:
+            details.append("the search starts at the data; a kink or pole may lie in its way")
         return SolveError("the inputs cannot make the variables match", None, details)

@@ -7,7 +7,7 @@ import numpy as np
 from macrotool.algebra.evaluate import evaluate
 from macrotool.arrays import Floats
 from macrotool.errors import InputError, MacrotoolError
-from macrotool.simulation.damped import Newton, Outcome
+from macrotool.simulation.damped import Newton, Outcome, misses
 from macrotool.simulation.diagnosis import undefined_term
 from macrotool.simulation.failure import check_unique, no_solution
 from macrotool.simulation.frame import Frame
@@ -49,6 +49,8 @@ class Recovery:
             # Further out than a runaway got, all slopes vanish, and any point passes for a root.
             if outcome is None or (ran_away and outcome.singular):
                 continue
+            if best and outcome.converged and outcome.singular and self._hides(outcome, best):
+                continue
             ran_away |= outcome.is_undetermined
             if outcome.converged:
                 if outcome.singular and self.must_be_unique:
@@ -60,6 +62,16 @@ class Recovery:
                 break
         assert best is not None
         raise self._explain(best)
+
+    def _hides(self, found: Outcome, failed: Outcome) -> bool:
+        """Whether a miss that stopped an earlier search is still there, beside larger terms.
+
+        No d satisfies d = d + 0.01, but at d = 1e9 it holds to eleven digits.
+        """
+        missed, terms = self.window.evaluate(failed.point)
+        did_fail = np.isfinite(missed) & (misses(missed, terms) > self.settings.check_tolerance)
+        residuals, magnitudes = self.window.evaluate(found.point)
+        return bool((did_fail & (abs(residuals) + 1e-15 * magnitudes > 0.1 * abs(missed))).any())
 
     def confirms(self) -> bool:
         """Whether the point in place stands: Newton's method stays there, with regular slopes."""

@@ -4,6 +4,8 @@ Newton's method finds whichever steady state it happens to reach. That may be an
 one that forgets a stock's history. A simulation cannot do either.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from macrotool.arrays import Floats
@@ -20,6 +22,12 @@ _MOST_VALUES = 3_000_000
 _AT_REST = 1e-13
 _NOISE = 1e-8
 _NEARLY_AT_REST = 1e-3
+
+
+class Settled(NamedTuple):
+    values: Floats
+    """Of the endogenous variables."""
+    is_at_rest: bool
 
 
 def _filled_forward(values: Floats) -> Floats:
@@ -48,8 +56,8 @@ def _lasting(frame: Frame, row: int) -> Frame:
     return lasting
 
 
-def settled_values(frame: Frame, row: int, settings: Settings) -> Floats | None:
-    """Of the endogenous variables, at rest or nearly. None if the simulation does not get there."""
+def settle(frame: Frame, row: int, settings: Settings) -> Settled | None:
+    """None if the simulation does not come to rest, or nearly."""
     compiled, lasting = frame.compiled, _lasting(frame, row)
     size, lags, end = compiled.size, lasting.first, lasting.end
     # After each stretch, its last periods become the history of the next.
@@ -70,4 +78,6 @@ def settled_values(frame: Frame, row: int, settings: Settings) -> Floats | None:
             break
         lasting.values[again - lags : again] = lasting.values[end - lags : end].copy()
         first = again
-    return path[-1].copy() if changes[-1] <= _NEARLY_AT_REST else None
+    if not changes[-1] <= _NEARLY_AT_REST:
+        return None
+    return Settled(path[-1].copy(), changes[-1] <= _AT_REST or is_only_noise)

@@ -8,6 +8,7 @@ from macrotool.errors import InputError
 from macrotool.simulation.backward import PeriodSolver
 from macrotool.simulation.frame import Frame
 from macrotool.simulation.settings import Settings
+from macrotool.simulation.ties import check_ties
 
 if TYPE_CHECKING:
     from macrotool.simulation.stacked.solver import StackedSolver
@@ -73,6 +74,12 @@ class Simulator:
                     from macrotool.simulation.terminal import follow_solution
 
                     follow_solution(frame, np.array(solver.order))
+
+    def check_ties(self) -> None:
+        """For the solution that is to be reported. It is too slow for each trial of a search."""
+        for solver in self.solvers:
+            if isinstance(solver, PeriodSolver) and not self.static:
+                check_ties(self.frame, solver.simultaneous, self.settings)
 
     def _solve_static(self, solver: PeriodSolver) -> None:
         frame = self.frame

@@ -11,12 +11,14 @@ from macrotool.data.periods import Period
 from macrotool.data.table import Table
 from macrotool.errors import MacrotoolError
 from macrotool.language.model import Equation
-from macrotool.simulation.damped import misses
+from macrotool.simulation.damped import Newton, Outcome, misses
 from macrotool.simulation.frame import Frame
 from macrotool.simulation.needs import check_inputs
 from macrotool.simulation.recovery import Recovery
 from macrotool.simulation.settings import Settings
 from macrotool.structure.ordering import Block, Ordering
+
+_ROUNDING = 1e-13
 
 
 class Rest(NamedTuple):
@@ -137,6 +139,8 @@ class SteadyState:
                     "better starting values may help; a model that grows has no steady state",
                 )
             raise
+        if outcome.singular and outcome.miss > _ROUNDING:
+            outcome = self._refined(recovery.newton, outcome)
         return Rest(
             self.frame.values[self.frame.first].copy(),
             not outcome.singular,
@@ -144,6 +148,20 @@ class SteadyState:
             outcome.miss,
             outcome.warnings,
         )
+
+    def _refined(self, newton: Newton, outcome: Outcome) -> Outcome:
+        """With a unit root, a miss that no step removes is a drift, however small."""
+        again = newton.solve(outcome.point, limit=3)
+        if again.converged and again.miss <= _ROUNDING:
+            return again
+        residuals, magnitudes = newton.window.evaluate(outcome.point)
+        worst = int(misses(residuals, magnitudes).argmax())
+        warning = (
+            f"warning: the equation of {self.frame.compiled.names[worst]} misses by"
+            f" {abs(residuals[0, worst]):.2g}; that is tiny beside its terms, but if it is a drift,"
+            " there is no steady state"
+        )
+        return outcome._replace(warnings=(*outcome.warnings, warning))
 
 
 def end_at_steady_state(frame: Frame, settings: Settings) -> Rest:

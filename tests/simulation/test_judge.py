@@ -123,3 +123,30 @@ def test_ctrl_c_stops_the_machine_code(model):
             assert process.wait(60) == 130
         finally:
             process.kill()
+
+
+@pytest.mark.parametrize("method", ["auto", "broyden", "gauss-seidel"])
+def test_a_line_of_solutions_that_ends_on_a_kink(model, method):
+    text = "exogenous cap; y = min(demand, cap); demand = 0.8 * y + 0.2 * y;"
+    loaded = model(text, cap=[100, 90], y=[120], demand=[120])
+    assert "no unique solution in 2000" in message(SolveError, loaded.simulate, method=method)
+
+
+def test_a_single_solution_on_a_kink(model):
+    text = "exogenous cap; y = min(demand, cap); demand = 0.5 * y + 50;"
+    assert model(text, cap=[100, 90, 100, 120]).simulate()["y"] == pytest.approx(
+        [100, 90, 100, 100]
+    )
+
+
+def test_a_method_that_stalls_at_the_solution(model):
+    text = "exogenous g; endogenous p, q; q = 1e12 * p^(-0.5) * g; q = 1e21 * p^1.5;"
+    result = model(text, g=[1000] * 4, p=[0.002]).simulate(method="secant")
+    assert result["p"] == pytest.approx([1e-3] * 4)
+
+
+@pytest.mark.parametrize("spending", [12.7, 13e6 + 0.1])
+def test_no_percentage_of_rounding_error(model, spending):
+    text = "exogenous g, t; y = g / 0.3; deficit = g - 0.3 * y - t;"
+    loaded = model(text, g=[spending * k for k in range(1, 20)], t=[0] * 19)
+    assert np.isnan(loaded.simulate(shocks="t += 1", diff="percent")["deficit"]).all()

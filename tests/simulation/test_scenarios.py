@@ -134,7 +134,8 @@ def test_a_match_that_cannot_be_made(loaded, write):
     ) == (
         "the inputs cannot make the variables match\n  z in 2002 reaches 1, not 5\n"
         "  the inputs can move only 0 of the 1 value independently;"
-        " optimize finds the best compromise"
+        " optimize finds the best compromise\n"
+        "  the search starts at the data; a kink or pole may lie in its way"
     )
 
 

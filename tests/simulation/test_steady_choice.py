@@ -3,6 +3,7 @@
 import pytest
 
 from macrotool import SolveError, steady
+from tests.support import message
 
 
 @pytest.mark.parametrize("capital", [0.05, 0.3, 0.4, 50])
@@ -35,3 +36,43 @@ def test_stocks_and_flows_stay_consistent(model):
     )
     result = steady(loaded)
     assert [result[name] for name in ("Y", "Hh", "Hs")] == pytest.approx([100, 80, 80])
+
+
+@pytest.mark.parametrize(("level", "drift"), [(0.6, 0.01), (100, 0.01), (4.6, 1e-5), (1e6, 1)])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "d = d(-1) + g; y = 1 - 0.02 * d;",
+        "d = 0.9 * d(-1) + 0.1 * y(-1) + g; y = 0.1 * d(-1) + 0.9 * y(-1);",
+    ],
+)
+def test_a_drift_cannot_hide_under_a_large_level(model, text, level, drift):
+    with pytest.raises(SolveError):
+        steady(model(f"exogenous g; {text}", g=[drift], d=[level], y=[level]))
+
+
+def test_a_drift_within_the_tolerance_is_warned_of(model):
+    result = steady(model("exogenous g; d = d(-1) + g;", g=[0.01], d=[1e9]))
+    assert any("misses by 0.01" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("growth", [0.02, -0.01])
+def test_a_level_that_vanishes_has_no_rate_of_change(model, growth):
+    loaded = model("exogenous g; p = (1 + g) * p(-1); rate = p / p(-1) - 1;", g=[growth], p=[100])
+    assert "rate" in message(SolveError, steady, loaded)
+
+
+def test_a_slow_model_does_not_claim_its_limit(model):
+    """3 a + b is conserved, so both end at 15."""
+    text = "a = a(-1) + 1e-5 * (b(-1) - a(-1)); b = b(-1) + 3e-5 * (a(-1) - b(-1));"
+    result = steady(model(text, a=[10], b=[30]))
+    assert any(note.startswith("warning") and "slowly" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("debt", [0.7442, 3.3, 0.1])
+def test_a_unit_root_keeps_the_given_state_beside_a_shock_of_zero(model, debt):
+    text = """a = 0.42 * a(-1); y = 1.486 * exp(a); 1 / c = 1.04 / 1.04 / c(+1);
+        d = 1.04 * d(-1) + c - y; gap = log(y / 1.486);"""
+    given = {"a": 0, "y": 1.486, "c": 1.486 - 0.04 * debt, "d": debt, "gap": 0}
+    result = steady(model(text, **{name: [value] for name, value in given.items()}))
+    assert dict(result.values) == pytest.approx(given, abs=1e-12)

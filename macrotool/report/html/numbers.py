@@ -12,6 +12,7 @@ from macrotool.language import rendering
 from macrotool.report.contributions import CARRIED, UNEXPLAINED, Accounts, Contribution
 from macrotool.report.html.record import Run
 from macrotool.simulation.frame import Frame
+from macrotool.simulation.noise import clear_noise
 
 MOST_NUMBERS = 1_000_000
 _MOST_TERMS = 24
@@ -119,7 +120,11 @@ def _featured(run: Run, uses: Sequence[int]) -> list[int]:
 def run_numbers(run: Run, uses: Sequence[int]) -> dict[str, Any]:
     """`uses` is how many equations use each variable."""
     frame, compiled, span = run.frame, run.frame.compiled, run.frame.span
-    reference = (run.baseline.values if run.baseline else frame.data)[span]
+    reference = frame.data[span]
+    if run.baseline:
+        baseline = run.baseline.copy()
+        clear_noise(baseline, frame.copy())
+        reference = baseline.values[span]
     featured, accounts, left = _featured(run, uses), _accounts(run), MOST_NUMBERS
     series: dict[int, dict[str, Any]] = {}
     for variable in dict.fromkeys([*featured, *range(len(compiled.names))]):
