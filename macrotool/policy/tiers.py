@@ -47,7 +47,7 @@ def light_tier(program: Program, point: Point, typical: Floats) -> Tier | None:
     """None if no term is light. `typical` has the size of the terms that make each unknown."""
     system, count = program.system, len(program.discounts)
     graph = system.graph.copy()
-    minimised = np.unique(np.flatnonzero(program.linear) // count).tolist()
+    minimised = sorted(set((np.flatnonzero(program.linear) // count).tolist()))
     parts = [part for at in minimised for part in _parts(graph, system, system.expressions[at])]
     measured = [*magnitudes(graph, system.expressions), *(_stake(graph, part) for part in parts)]
     sizes = np.zeros(len(measured))

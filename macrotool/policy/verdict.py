@@ -325,7 +325,9 @@ class _Smooth:
 
     def _past_an_inflection(self, newton: ActiveStep, hessian: Sparse) -> Point | None:
         """Newton's method creeps up to the flat spot of u^3, and its step still points down."""
-        is_flattening = self._bend(newton.d, hessian) < 1
+        length = abs(newton.d / self.sticks.sizes.typical).max()
+        # On the way to a flat spot, the curvature shrinks with the step.
+        is_flattening = self._bend(newton.d, hessian) < min(1.0, 1e4 * length)
         return self._probe(newton.d, newton.multipliers, newton.active) if is_flattening else None
 
     def _past_the_constraints(self) -> Point | None:
@@ -408,9 +410,20 @@ class _Smooth:
                     return trial
         return None
 
+    def _stays_worse(self, point: Point, before: Point, held: Flags) -> bool:
+        """Whether the steps to come, each far shorter than the last, cannot make it better."""
+        start, is_free = self.here.point, ~(held | self.rows.equal)[self.rows.constraints]
+        if point.objective - start.objective > 2 * abs(point.objective - before.objective):
+            return True
+        excess = point.violations - start.violations
+        return bool(
+            (is_free & (excess > 2 * abs(point.violations - before.violations) + 1e-9)).any()
+        )
+
     def _onto_rows(self, w: Floats, held: Flags) -> Point | None:
-        """A feasible point near w, by steps with the factors at hand."""
+        """A feasible point near w, by steps with the factors at hand. None if it is no better."""
         rows, program, last = self.rows, self.rows.program, np.inf
+        before: Point | None = None
         for _ in range(20):
             if (point := program.at(rows.within_bounds(w))) is None:
                 return None
@@ -419,6 +432,9 @@ class _Smooth:
             worst = abs(misses / self.sticks.sizes.typical_rows).max()
             if worst < 1e-13 or not worst < 0.9 * last:
                 break
+            if before and worst < 0.3 * last and self._stays_worse(point, before, held):
+                return None
+            before = point
             w, last = w + self.equations.solve(np.zeros(len(w)), -misses, 1e-4).d, worst
         if point and not worst < 1e-13:
             point = program.evaluate(point.u, point)

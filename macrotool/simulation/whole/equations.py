@@ -53,7 +53,7 @@ def find_terminal(graph: Graph, frame: Frame, choices: Choices, outputs: list[in
     if frame.terminal == "data":
         return Terminal([], Part([], frame.end, 0))
     uses = frame.compiled.endogenous_uses
-    variables = np.unique(uses.variable[uses.offset > 0]).tolist()
+    variables = sorted(set(uses.variable[uses.offset > 0].tolist()))
     roots = [_carried_on(graph, variable, frame.terminal) for variable in variables]
     return Terminal(variables, Part(roots, frame.end, int(uses.offset.max(initial=0))))
 
