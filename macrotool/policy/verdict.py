@@ -325,9 +325,7 @@ class _Smooth:
 
     def _past_an_inflection(self, newton: ActiveStep, hessian: Sparse) -> Point | None:
         """Newton's method creeps up to the flat spot of u^3, and its step still points down."""
-        length = abs(newton.d / self.sticks.sizes.typical).max()
-        # On the way to a flat spot, the curvature shrinks with the step.
-        is_flattening = self._bend(newton.d, hessian) < min(1.0, 1e4 * length)
+        is_flattening = self._bend(newton.d, hessian) < 1
         return self._probe(newton.d, newton.multipliers, newton.active) if is_flattening else None
 
     def _past_the_constraints(self) -> Point | None:
