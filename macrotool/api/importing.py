@@ -20,10 +20,9 @@ from macrotool.language.source import Source
 from macrotool.structure.matching import match_across_periods, match_equations
 
 if TYPE_CHECKING:
+    from macrotool.language.dynare.state import Values
     from macrotool.language.dynare.steady import Solved
     from macrotool.simulation.steady import SteadyState
-
-Values = dict[str, float]
 
 
 class Importer:
@@ -71,7 +70,7 @@ class Importer:
     def match_across_periods(self, model: Model) -> dict[int, str]:
         return {e: model.variables[v].name for e, v in match_across_periods(model).items()}
 
-    def _steady_state(self, model: Model, parameters: Values, values: Values) -> "SteadyState":
+    def _steady_state(self, model: Model, parameters: "Values", values: "Values") -> "SteadyState":
         from macrotool.simulation.steady import SteadyState, static_model
 
         static = self._static = self._static or static_model(
@@ -84,7 +83,7 @@ class Importer:
             static, Period(1, 0), np.array([values[name] for name in static.names]), numbers
         )
 
-    def solve_steady(self, model: Model, parameters: Values, values: Values) -> "Solved":
+    def solve_steady(self, model: Model, parameters: "Values", values: "Values") -> "Solved":
         from macrotool.language.dynare.steady import Solved
         from macrotool.simulation.settings import Settings
 
@@ -94,7 +93,7 @@ class Importer:
         return Solved(found, rest.unique, rest.warnings)
 
     def check_steady(
-        self, model: Model, parameters: Values, values: Values, tolerance: float
+        self, model: Model, parameters: "Values", values: "Values", tolerance: float
     ) -> None:
         from macrotool.simulation.diagnosis import show_equation
         from macrotool.simulation.needs import check_parameters

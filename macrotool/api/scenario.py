@@ -335,8 +335,9 @@ class Scenario:
         if held := inputs_read_past_data(self.compiled, self.table, end):
             shown = listing([f"{name} after {last}" for name, last in held.items()], 6)
             note = f"leads look past the data, so the last value is held: {shown}"
-            moving = inputs_read_past_data(self.compiled, self.table, end, only_moving=True)
-            if self.terminal == "growth" and moving:
+            if self.terminal == "growth" and inputs_read_past_data(
+                self.compiled, self.table, end, only_moving=True
+            ):
                 note = f"warning: {note}; that stops its growth, which --extend grow carries on"
             self.notes(note)
 

@@ -19,7 +19,6 @@ from macrotool.report.html.record import Provenance, Run
 from macrotool.simulation.frame import Frame
 from macrotool.simulation.inputs import Input
 from macrotool.simulation.needs import Mode
-from macrotool.simulation.noise import clear_noise
 from macrotool.simulation.settings import Settings, checked_settings
 from macrotool.simulation.simulator import Simulator, Statistics
 
@@ -157,12 +156,11 @@ def simulate(
         for warning in horizon_warnings(frame, baseline):
             scenario.notes(warning)
     unshocked = _Baseline(baseline, settings)
-    solved = unshocked.solved(static, scenario.notes) if diff else None
-    if solved and diff == "percent":
-        clear_noise(solved, frame)
-    table = tabulate(frame, columns, everything)
-    if solved and diff:
-        table = _difference(table, tabulate(solved, columns, everything), diff, scenario)
+    if diff:
+        solved = unshocked.solved(static, scenario.notes)
+        table = _difference(frame, solved, columns, everything, diff, scenario)
+    else:
+        table = tabulate(frame, columns, everything)
     return Simulation(
         table,
         status="converged",
@@ -255,8 +253,20 @@ def tabulate(frame: Frame, columns: Sequence[Input], everything: bool = False) -
     )
 
 
-def _difference(table: Table, baseline: Table, kind: str, scenario: Scenario) -> Table:
-    base = baseline.window(table.start, len(table.values), table.names)
+def _difference(
+    frame: Frame,
+    baseline: Frame,
+    columns: Sequence[Input],
+    everything: bool,
+    kind: str,
+    scenario: Scenario,
+) -> Table:
+    if kind == "percent":
+        from macrotool.simulation.noise import clear_noise
+
+        clear_noise(baseline, frame)
+    table, unshocked = (tabulate(run, columns, everything) for run in (frame, baseline))
+    base = unshocked.window(table.start, len(table.values), table.names)
     change = table.values - base
     if kind == "level":
         return table._replace(values=change)

@@ -138,7 +138,7 @@ class Influence:
         self.moves = (
             np.where(levels > 0, levels, 1e3 * program.response.scales) + program.response.scales
         )
-        start = np.clip(program.response.origin, program.lower, program.upper)
+        start = program.unmoved
         self.was_moved = program.linear.any() & (abs(point.u - start) > 1e-6 * self.moves)
         """By what is minimised, whose other terms may dwarf the choice's effect."""
         self.slopes = problem.system.slopes()

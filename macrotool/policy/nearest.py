@@ -15,7 +15,7 @@ def nearest_optima(optimum: Verdict, search: Method) -> Iterator[Point]:
     allowed = point.objective + 1e3 * program.noise(point) + 1e-10 * abs(point.objective)
     if program.targets_met(point):
         allowed += 1e-20 * float(program.weights @ program.sizes**2)
-    unmoved = program.evaluate(np.clip(program.response.origin, program.lower, program.upper))
+    unmoved = program.evaluate(program.unmoved)
     if unmoved and unmoved.objective <= allowed:
         yield unmoved
     for strategy in (_with_targets_pinned, _by_vanishing_cost):
@@ -32,7 +32,7 @@ def nearest_optima(optimum: Verdict, search: Method) -> Iterator[Point]:
 def has_a_nearer_twin(optimum: Verdict) -> bool:
     """Whether a policy that moves 1% less is just as good."""
     program, point = optimum.rows.program._replace(piece=None), optimum.point
-    start = np.clip(program.response.origin, program.lower, program.upper)
+    start = program.unmoved
     if (abs(point.u - start) <= 1e-3 * program.response.scales).all():
         return False
     twin = program.evaluate(point.u + 0.01 * (start - point.u), point)
@@ -67,7 +67,7 @@ def _by_vanishing_cost(optimum: Verdict, search: Method) -> Point | None:
     """Add a cost on moves, and let it shrink. Slower, but it needs no description of the optima."""
     program, point = optimum.rows.program, optimum.point
     response = program.response
-    unmoved = program.evaluate(np.clip(response.origin, program.lower, program.upper))
+    unmoved = program.evaluate(program.unmoved)
     gain = abs(unmoved.objective - point.objective) if unmoved else 0.0
     size = abs(point.objective) or 1.0
     distance = float(np.square((point.u - response.origin) / response.scales).sum())

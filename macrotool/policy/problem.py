@@ -277,7 +277,7 @@ class Problem:
     def simulated_start(self) -> Point | None:
         """The data, moved inside the bounds; or a point nearby, if the objective has no value."""
         program, response = self.program, self.response
-        u = np.clip(response.origin, program.lower, program.upper)
+        u = program.unmoved
         if (u != response.origin).any():
             w = response.move(u, thorough=True)
         else:

@@ -71,6 +71,11 @@ class Program(NamedTuple):
         return self.response.system
 
     @property
+    def unmoved(self) -> Floats:
+        """The choices at their data, or as near as their bounds allow."""
+        return np.clip(self.response.origin, self.lower, self.upper)
+
+    @property
     def only_squares(self) -> bool:
         """Then the objective cannot go below zero."""
         return not self.ridge and not self.linear.any()

@@ -204,15 +204,15 @@ class PeriodSolver:
         # A method that the user chose is allowed to fail. A failed check is always mended.
         is_mended = outcome in (periods.CHECK_FAILED, periods.UNSURE)
         may_recover = is_mended or method in ("auto", "newton", "full-newton")
-        if not self._one_by_one and (not may_recover or (limited and self.settings.max_iterations)):
-            # It may have stalled only because it was at the solution already.
-            if limited or not recovery.confirms():
-                raise recovery.give_up(limited)
-            self.state.progress[periods.KEPT] = -1
-            return
+        is_final = not self._one_by_one and (
+            not may_recover or (limited and self.settings.max_iterations)
+        )
         self.state.progress[periods.KEPT] = -1
-        if outcome == periods.UNSURE and recovery.confirms():
+        # A method may have stalled only because it was at the solution already.
+        if (outcome == periods.UNSURE or (is_final and not limited)) and recovery.confirms():
             return
+        if is_final:
+            raise recovery.give_up(limited)
         found = recovery.solve(thorough=thorough, limit=None if thorough else _QUICK_ITERATIONS)
         self.used_fallback = True
         self.state.progress[periods.ITERATIONS] += recovery.newton.iterations

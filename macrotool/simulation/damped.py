@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from macrotool.arrays import Flags, Floats
-from macrotool.simulation.judge import ACCURATE, DETERMINED, Judge
+from macrotool.simulation.judge import ACCURATE, DETERMINED, ROUGH, Judge
 from macrotool.simulation.settings import Settings
 from macrotool.simulation.stacked.banded import SingularError
 from macrotool.simulation.stacked.routes import LinearSolve, Route
@@ -16,8 +16,6 @@ from macrotool.simulation.window import Window
 _FRACTIONS = (*(0.5**k for k in range(8)), *(0.2**k for k in range(4, 30)))
 _ROUNDING = 4e-15
 _MOST_CLEANINGS = 5
-_ROUGH = 0.1
-"""The accuracy of linear solves that only estimate a size."""
 
 
 class Outcome(NamedTuple):
@@ -86,7 +84,7 @@ def _improves(
     if _length(trial.residuals / weights) < wanted * _length(here.residuals / weights):
         return True
     scale = _peaks(here.x, here.x - step)
-    return solve is not None and _length(solve(trial.residuals, _ROUGH) / scale) < wanted * _length(
+    return solve is not None and _length(solve(trial.residuals, ROUGH) / scale) < wanted * _length(
         step / scale
     )
 
@@ -194,7 +192,7 @@ class Newton:
         # The others' rounding leaks into z, and no value but zero satisfies z = 0.9 z.
         largest, tolerance = abs(trial.x).max(), self.settings.check_tolerance
         is_noise = abs(trial.x) <= 1e-12 * np.where(start == 0, largest, min(largest, 1.0))
-        cleaned = at(trial.x)
+        cleaned = trial
         for _ in range(_MOST_CLEANINGS):
             shares = self.judge.shares(cleaned.x, cleaned.residuals, cleaned.magnitudes, tolerance)
             failing = is_noise & (shares > tolerance) & (cleaned.x != 0)
@@ -267,7 +265,7 @@ class Newton:
                     if not confirming and (abs(trial.x - here.x) > 1e-3 * size + vanished).any():
                         confirming = True
                         break
-                    error = abs(solve(self._pressing(trial), _ROUGH))
+                    error = abs(solve(self._pressing(trial), ROUGH))
                     exact = misses(trial.residuals, trial.magnitudes).max() <= _ROUNDING
                     if exact or (error <= np.maximum(tolerance * size, vanished)).all():
                         if np.any(target):

@@ -18,6 +18,7 @@ import numpy as np
 
 from macrotool.arrays import Flags, Floats
 from macrotool.compiler.compiled import CompiledModel
+from macrotool.simulation.native.periods import UNDERFLOW
 from macrotool.simulation.stacked.routes import LinearSolve
 from macrotool.simulation.window import Window
 
@@ -27,14 +28,13 @@ ACCURATE = 1e-8
 """The same, past which the user is warned."""
 A_LITTLE = 1e-4
 """As a share of the sizes, the way off at which slopes are taken too."""
+ROUGH = 0.1
+"""The accuracy of linear solves that only estimate a size."""
 
 # A path is solved as a whole, so where it has died away it keeps the errors of its peak.
 _SHARE_OF_PEAK = 1e-3
 _SHARE_BEHIND = 1e-4
 _MOST_PASSES = 30
-_UNDERFLOW = 1e-290
-# The accuracy of linear solves that only estimate a size.
-_ROUGH = 0.1
 
 
 def explicit_equations(compiled: CompiledModel, variables: Iterable[int]) -> Flags:
@@ -52,7 +52,7 @@ def shares(
     """Of each residual in its terms, by period. `behind` is asked only if one is too large."""
     finite = np.isfinite(residuals) & np.isfinite(magnitudes)
     sizes = np.where(finite, magnitudes, 0.0)
-    sizes += _SHARE_OF_PEAK * np.minimum(sizes.max(axis=0), 1.0) + _UNDERFLOW
+    sizes += _SHARE_OF_PEAK * np.minimum(sizes.max(axis=0), 1.0) + UNDERFLOW
     if (abs(residuals) > tolerance * sizes).any():
         with np.errstate(all="ignore"):
             sizes += _SHARE_BEHIND * np.nan_to_num(behind(), posinf=0.0)
@@ -105,7 +105,7 @@ class Judge:
         self, x: Floats, magnitudes: Floats, solve: LinearSolve, rounded: Flags | bool = True
     ) -> Floats:
         """How far rounding in the `rounded` equations moves each variable, for its size."""
-        moves = abs(solve(1e-16 * magnitudes * rounded, _ROUGH))
+        moves = abs(solve(1e-16 * magnitudes * rounded, ROUGH))
         sizes = np.maximum(abs(x), np.where(self._explicit, magnitudes, 0.0))
         if not (moves <= ACCURATE * sizes.max(axis=0)).all():
             sizes = self.sizes(x, magnitudes)
@@ -113,4 +113,4 @@ class Judge:
         # An implicit equation gives its variable no size, and the variable may well be zero.
         largest = max(abs(x).max(), 1e-9 * magnitudes.max(), min(magnitudes.max(), 1.0))
         sizes = np.where(self._explicit & (sizes > 0), sizes, np.maximum(sizes, largest))
-        return np.where(np.isnan(moves), np.inf, moves / (sizes + _UNDERFLOW))
+        return np.where(np.isnan(moves), np.inf, moves / (sizes + UNDERFLOW))

@@ -22,6 +22,7 @@ from macrotool.simulation.native.periods import (
     SMALLEST_SCALE,
     SOLVED,
     STUCK,
+    UNDERFLOW,
     Solver,
     feedback_count,
     keep_members,
@@ -112,7 +113,7 @@ def _iterate(solver: Solver, block: int, row: int, memory: int, slow: float) -> 
             correct(solver, matrix, size, step)
             for k in range(size):
                 scales[k] = max(
-                    max(abs(y[k]), abs(y[k] - step[k])), max(1e-5 * abs(terms[k]), 1e-290)
+                    max(abs(y[k]), abs(y[k] - step[k])), max(1e-5 * abs(terms[k]), UNDERFLOW)
                 )
         length = step_length(step, scales, size)
         remaining = math.inf
