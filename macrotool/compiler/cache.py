@@ -9,9 +9,13 @@ import contextlib
 import hashlib
 import os
 import sys
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
+from macrotool.arrays import Ints
 from macrotool.errors import InputError
 from macrotool.files import write_files
 from macrotool.resources import bundled
@@ -60,6 +64,32 @@ def key(*parts: str | bytes) -> str:
 
 def _checksum(name: str, content: bytes) -> bytes:
     return hashlib.sha256(name.encode() + content).digest()
+
+
+def has(name: str) -> bool:
+    """Whether there is such an entry. It may yet prove damaged."""
+    return os.path.exists(folder() / f"{name}.entry")
+
+
+def fetch(name: str, make: Callable[[], bytes]) -> bytes:
+    """The content of an entry, which is made and stored if need be."""
+    content = read(name)
+    if content is None:
+        content = make()
+        write(name, content)
+    return content
+
+
+def fetch_arrays(name: str, make: Callable[[], Sequence[Ints]]) -> list[Ints]:
+    """The same for flat arrays. They are stored after their number and their lengths."""
+
+    def joined() -> bytes:
+        arrays = make()
+        return np.concatenate([[len(arrays), *map(len, arrays)], *arrays], dtype="<i8").tobytes()
+
+    whole = np.frombuffer(fetch(name, joined), dtype="<i8").astype(np.int64)
+    first = 1 + whole[0]
+    return np.split(whole[first:], np.cumsum(whole[1 : first - 1]))
 
 
 def read(name: str) -> bytes | None:

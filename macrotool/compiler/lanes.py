@@ -13,7 +13,7 @@ The power of two is added to, or read from, the exponent of the double, which st
 These are the textbook reductions, with plain Taylor series.
 
 They are good to a few units in the last place. Outside the ordinary range they give NaN, and the
-loop that called them then runs again with libm, the C library's mathematics.
+interpreter then asks libm, the C library's mathematics.
 """
 
 import math

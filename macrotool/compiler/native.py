@@ -1,19 +1,20 @@
 """Making machine code through llvmlite, loading it from the cache where possible, and calling it.
 
 `assemble` turns LLVM IR into object code. `load` puts object code into this process, and builds
-it only if the cache lacks it. `Code` calls it. A model's kernels use these directly, and `routine`
-does all three for one of the solvers' own loops.
+it only if the cache lacks it. `Code` calls it. The interpreter and a model's kernels use these,
+and `routine` does all three for one of our own loops.
 
 Every argument is one word of eight bytes: an integer, the bits of a float, or an address. A
 NamedTuple goes as the address of a row of such words (`Packed`). Arrays go without their lengths,
 so nothing checks an index. Unlike the solvers' native.py files, this one is ordinary Python.
 """
 
+import contextlib
 import ctypes
 import importlib
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache as remembered
 from typing import Any
 
@@ -26,11 +27,9 @@ from macrotool.compiler import cache
 _DTYPES = (np.dtype(np.float64), np.dtype(np.int64))
 # Laid over an array, this gives its address, even if the array is empty.
 _NO_BYTES = ctypes.c_char * 0
-# A cache entry is one whole number of this size, and then the object code.
-_NUMBER_BYTES = 8
-_loading_times: list[float] = []
+_time_preparing = [0.0]
 _LOCK = threading.RLock()
-_loaded: dict[str, tuple[int, int]] = {}
+_loaded: dict[str, int] = {}
 
 
 class Code:
@@ -51,9 +50,13 @@ class Packed:
     """A NamedTuple laid out for native code, in eight bytes a field. It keeps the arrays alive."""
 
     def __init__(self, record: tuple[Any, ...]) -> None:
-        self._fields = [Packed(field) if isinstance(field, tuple) else field for field in record]
-        self._words = (ctypes.c_int64 * len(record))(*map(_word, self._fields))
+        self._contents = [Packed(field) if isinstance(field, tuple) else field for field in record]
+        self._words = (ctypes.c_int64 * len(record))(*map(_word, self._contents))
         self.address = ctypes.addressof(self._words)
+
+    def change(self, position: int, field: Any) -> None:
+        """Replaces a field, also for the records that hold this one."""
+        self._contents[position], self._words[position] = field, _word(field)
 
 
 def _word(value: Any) -> int:
@@ -117,44 +120,52 @@ def assemble(text: str, *, effort: int, optimise: bool = False) -> bytes:
     return code
 
 
-def load(identity: str, build: Callable[[str], tuple[bytes, int]]) -> tuple[int, int]:
-    """The address of a function, and one number that is stored with it, such as a scratch size.
+def _key(identity: str) -> str:
+    return cache.key(identity, llvmlite.__version__, llvm.get_process_triple(), *_processor())
 
-    `identity` must tell it from every other function. `build` is given the function's name, and
-    gives the object code and the number. It runs only if the cache does not have them.
+
+def is_made(identity: str) -> bool:
+    """Whether `load` is likely to find this function, and need not build it."""
+    return identity in _loaded or cache.has(_key(identity))
+
+
+def load(identity: str, build: Callable[[str], bytes]) -> int:
+    """The address of a function. `identity` must tell it from every other.
+
+    `build` is given the function's name, and gives the object code, if the cache lacks it.
     """
-    with _LOCK:
+    with preparing():
         if identity not in _loaded:
-            began = time.perf_counter()
-            key = cache.key(
-                identity, llvmlite.__version__, llvm.get_process_triple(), *_processor()
-            )
+            key = _key(identity)
             symbol = f"macrotool_{key}"
-            stored = cache.read(key)
-            if stored is None:
-                code, number = build(symbol)
-                stored = number.to_bytes(_NUMBER_BYTES) + code
-                cache.write(key, stored)
             engine = _engine()
-            engine.add_object_file(llvm.ObjectFileRef.from_data(stored[_NUMBER_BYTES:]))
+            code = cache.fetch(key, lambda: build(symbol))
+            engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             engine.finalize_object()
-            number = int.from_bytes(stored[:_NUMBER_BYTES])
-            _loaded[identity] = engine.get_function_address(symbol), number
-            _loading_times.append(time.perf_counter() - began)
+            _loaded[identity] = engine.get_function_address(symbol)
         return _loaded[identity]
+
+
+@contextlib.contextmanager
+def preparing() -> Iterator[None]:
+    """For making or loading code: one thread at a time, with `solving_clock` stopped."""
+    with _LOCK:
+        began = solving_clock()
+        try:
+            yield
+        finally:
+            _time_preparing[0] += solving_clock() - began
 
 
 def imported(name: str) -> Any:
     """Imports a library that only some solves need, with `solving_clock` stopped."""
-    began = time.perf_counter()
-    module = importlib.import_module(name)
-    _loading_times.append(time.perf_counter() - began)
-    return module
+    with preparing():
+        return importlib.import_module(name)
 
 
 def solving_clock() -> float:
     """Seconds on a clock that stands still while machine code or a library is made or loaded."""
-    return time.perf_counter() - sum(_loading_times)
+    return time.perf_counter() - _time_preparing[0]
 
 
 @remembered
@@ -164,14 +175,14 @@ def routine(function: Callable[..., int], *, wide: bool = False) -> Code:
     With `wide`, its loops use vector lanes, and add in any order. That takes longer to compile.
     """
 
-    def build(symbol: str) -> tuple[bytes, int]:
+    def build(symbol: str) -> bytes:
         from macrotool.compiler.translate import translate
 
         text = translate(function, symbol)
         if wide:
             # A sum can be split over lanes only if its terms may be regrouped.
             text = text.replace("= fadd ", "= fadd reassoc nsz ")
-        return assemble(text, effort=2 if wide else 1, optimise=True), 0
+        return assemble(text, effort=2 if wide else 1, optimise=True)
 
-    address, _ = load(f"{function.__module__}.{function.__name__} {wide}", build)
+    address = load(f"{function.__module__}.{function.__name__} {wide}", build)
     return Code(address, function.__code__.co_argcount)

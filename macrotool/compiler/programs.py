@@ -16,11 +16,9 @@ feedback equations. Terms that use no current value of the block are computed on
 from collections.abc import Sequence
 
 from macrotool.algebra.derivatives import gradient
-from macrotool.algebra.graph import LEAVES
 from macrotool.algebra.magnitude import magnitudes
 from macrotool.compiler.compiled import KINDS, CompiledModel, Uses
-from macrotool.compiler.emit import Part
-from macrotool.compiler.rolling import Store
+from macrotool.compiler.steps import Part, Store
 from macrotool.structure.ordering import Block
 
 # Of the size of a sum's terms: a few units in the last place, which rounding alone can leave.
@@ -126,18 +124,6 @@ class Programs:
                 recursive += core
                 continue
             stores = core + [Store("out", k, self._error(v)) for k, v in enumerate(block.feedback)]
-            parts += [Part(recursive, self._invariants(block, stores)), Part(stores, iterated=True)]
+            parts += [Part(recursive), Part(stores, moving=block.feedback)]
             recursive = []
         return [*parts, Part(recursive)]
-
-    def _invariants(self, block: Block, stores: list[Store]) -> list[int]:
-        """The largest terms of a block that do not change while it iterates."""
-        graph = self.graph
-        # An operation moves if any operand does. Its other operands are the terms sought.
-        moving = {self._current(variable) for variable in block.variables}
-        needed = [store.node for store in stores]
-        for node in graph.cone(needed):
-            if not moving.isdisjoint(graph.operands(node)):
-                moving.add(node)
-                needed += graph.args[node]
-        return [n for n in dict.fromkeys(needed) if n not in moving and graph.ops[n] not in LEAVES]

@@ -13,7 +13,8 @@ import numpy as np
 from macrotool.algebra.evaluate import LeafValue, evaluate
 from macrotool.arrays import Flags, Floats
 from macrotool.compiler.compiled import CompiledModel
-from macrotool.compiler.kernels import Arrays, Kernels
+from macrotool.compiler.execution import Arrays
+from macrotool.compiler.kernels import Kernels
 from macrotool.data.periods import Period
 from macrotool.data.table import Table
 from macrotool.language.model import Model

@@ -39,7 +39,7 @@ def _floor() -> float:
 
     def seconds(kernel, part: int) -> float:
         return _median_seconds(
-            lambda: kernel.entry(state.arrays, part, frame.first, frame.count, out, kernel.scratch),
+            lambda: kernel.entry(kernel, state.arrays, part, frame.first, frame.count, out),
             5,
         )
 

@@ -173,6 +173,8 @@ class PeriodSolver:
         progress = self.state.progress
         stints_on_block = 0
         while True:
+            for kernel in (self.state.sweeps, self.state.jacobians, self.state.residuals):
+                kernel.compile_if_due()
             began_at = (progress[ROW], progress[BLOCK])
             outcome = self._loop(self._packed, end, self.iterations + self._stint)
             if outcome == PAUSED:

@@ -24,7 +24,7 @@ from macrotool.algebra.magnitude import magnitudes
 from macrotool.algebra.tape import Tape
 from macrotool.arrays import Flags, Floats, Ints
 from macrotool.compiler.compiled import KINDS, STEADY
-from macrotool.compiler.kernels import Kernel
+from macrotool.compiler.execution import Kernel
 from macrotool.compiler.native import Packed
 from macrotool.scenario.frame import Frame, explicit_equations
 from macrotool.simulation.nonlinear import judge

@@ -9,7 +9,7 @@ calls it again from there.
 import math
 
 from macrotool.arrays import Floats
-from macrotool.compiler.kernels import run
+from macrotool.compiler.execution import run
 from macrotool.simulation.period.native.state import (
     BLOCK,
     CHECK_FAILED,

@@ -11,7 +11,7 @@ feedback equation, with those behind them in the core. Rounding moves y by about
 import math
 
 from macrotool.arrays import Floats
-from macrotool.compiler.kernels import run
+from macrotool.compiler.execution import run
 from macrotool.simulation.period.native.reduction import factorize, reduce_block, substitute
 from macrotool.simulation.period.native.state import CHECK_FAILED, SOLVED, UNSURE, Solver, sweep
 from macrotool.simulation.settings import UNDERFLOW

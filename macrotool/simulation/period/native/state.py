@@ -19,7 +19,7 @@ import math
 from typing import NamedTuple
 
 from macrotool.arrays import Floats, Ints
-from macrotool.compiler.kernels import Arrays, Kernel, run
+from macrotool.compiler.execution import Arrays, Kernel, run
 from macrotool.compiler.native import Code
 from macrotool.simulation.period.native.reduction import Pattern
 
