@@ -13,8 +13,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from macrotool import cache
 from macrotool.arrays import Floats, Ints
-from macrotool.compiler import cache, native
+from macrotool.compiler import native
 from macrotool.compiler.compiled import CompiledModel
 from macrotool.compiler.native import Code, Packed
 

@@ -22,7 +22,7 @@ import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
 
-from macrotool.compiler import cache
+from macrotool import cache
 
 _DTYPES = (np.dtype(np.float64), np.dtype(np.int64))
 # Laid over an array, this gives its address, even if the array is empty.

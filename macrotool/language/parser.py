@@ -1,18 +1,16 @@
-"""`.mdl` text to a syntax tree.
+"""`.mdl` text to a syntax tree, by `grammar/mdl.lark`.
 
-Lark parses by `grammar/mdl.lark`. As it finishes a rule, it calls the method of `_Rules` with the
-same name, whose `parts` are the rule's items in order, with None for an optional one left out.
+As `automaton.py` finishes a rule, it calls the method of `_Rules` with the same name.
 """
 
 import re
 from functools import cache
 from typing import Any
 
-from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
-
 from macrotool.language import syntax
+from macrotool.language.automaton import Automaton, ParseError, Token
 from macrotool.language.clauses import Clause, EstimateBlock, interpret
-from macrotool.language.parsing import ExpressionRules, load_grammar, span_of, syntax_error
+from macrotool.language.parsing import ExpressionRules, span_of, syntax_error
 from macrotool.language.source import Source
 
 # not - 1, not(x)
@@ -73,7 +71,7 @@ class _Rules(ExpressionRules):
 
     def series(self, parts: list[Any]) -> syntax.Series:
         keyword, name, description, value, semicolon = parts
-        span = (keyword.start_pos, semicolon.start_pos)
+        span = (keyword.start, semicolon.start)
         return syntax.Series(span, name, _text(description), value)
 
     def periods(self, parts: list[Token]) -> syntax.Periods:
@@ -84,20 +82,20 @@ class _Rules(ExpressionRules):
 
     def equation(self, parts: list[Any]) -> syntax.Equation:
         label, left, right, semicolon = parts
-        return syntax.Equation(((label or left).span[0], semicolon.start_pos), label, left, right)
+        return syntax.Equation(((label or left).span[0], semicolon.start), label, left, right)
 
     def steady_equation(self, parts: list[Any]) -> syntax.Equation:
         keyword, label, left, right, semicolon = parts
-        return syntax.Equation((keyword.start_pos, semicolon.start_pos), label, left, right, True)
+        return syntax.Equation((keyword.start, semicolon.start), label, left, right, True)
 
     def estimate(self, parts: list[Any]) -> EstimateBlock:
-        return EstimateBlock((parts[0].start_pos, parts[-1].span[1]), parts[1], parts[2:])
+        return EstimateBlock((parts[0].start, parts[-1].span[1]), parts[1], parts[2:])
 
     def sample(self, parts: list[Token]) -> Clause:
         return Clause(_label(parts[0]), [], (span_of(parts[0])[1], span_of(parts[-1])[0]))
 
     def clause(self, parts: list[Any]) -> Clause:
-        return Clause(_label(parts[0]), parts[1:-1], (parts[1][0].span[0], parts[-1].start_pos))
+        return Clause(_label(parts[0]), parts[1:-1], (parts[1][0].span[0], parts[-1].start))
 
     def setting(self, parts: list[Any]) -> tuple[Any, ...]:
         return tuple(parts)
@@ -107,34 +105,32 @@ class _Rules(ExpressionRules):
 
     def indexed(self, parts: list[Any]) -> syntax.Name:
         name: syntax.Name = parts[0]
-        name.span = (name.span[0], parts[-1].start_pos + 1)
+        name.span = (name.span[0], parts[-1].start + 1)
         name.indices = tuple(_label(part) for part in parts[1:-1])
         return name
 
     def name(self, parts: list[Token]) -> syntax.Name:
         token = parts[0]
-        if token.type == "QUOTED_NAME":
+        if token.kind == "QUOTED_NAME":
             return syntax.Name(span_of(token), token[1:-1].replace("``", "`"), (), True)
-        return syntax.Name(span_of(token), token.value)
+        return syntax.Name(span_of(token), str(token))
 
 
 @cache
-def _parser() -> Lark:
-    return load_grammar("mdl", _Rules(), lexer="basic", start=["start", "expression"])
+def _parser() -> Automaton:
+    return Automaton("mdl", _Rules(), ["start", "expression"], contextual=False)
 
 
 def _parse(source: Source, start: str) -> Any:
+    # `not - 1` could be either; in a file that has a series called `not`, it is the series.
+    def is_name(keyword: Token) -> bool:
+        return keyword.kind == "NOT" and bool(_NOT_BEFORE_SIGN.match(source.text, keyword.start))
+
     try:
-        if not _declares_not(source.text):
-            return _parser().parse(source.text, start=start)
-        # `not - 1` could be either; in a file that has a series called `not`, it is the series.
-        parser: Any = _parser().parse_interactive(source.text, start=start)
-        token = None
-        for token in parser.iter_parse():
-            if token.type == "NOT" and _NOT_BEFORE_SIGN.match(source.text, span_of(token)[0]):
-                token.type = "NAME"
-        return parser.feed_eof(token)
-    except (UnexpectedCharacters, UnexpectedToken) as error:
+        return _parser().parse(
+            source.text, start, 0, is_name if _declares_not(source.text) else None
+        )
+    except ParseError as error:
         raise syntax_error(source, error) from None
 
 

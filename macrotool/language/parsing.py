@@ -1,4 +1,4 @@
-"""What the Lark parsers share: loading a grammar, and explaining a syntax error."""
+"""What the parsers share: the rules of expressions, and explaining a syntax error."""
 
 import contextlib
 import math
@@ -6,13 +6,11 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken
-
 from macrotool import limits
 from macrotool.errors import InputError
 from macrotool.language import syntax
+from macrotool.language.automaton import END, ParseError, Rules, Token
 from macrotool.language.source import Source, Span
-from macrotool.resources import bundled
 
 # Python calls that a walk may make for each level of nesting. A rule of thumb, with room to spare.
 _FRAMES_PER_LEVEL = 8
@@ -28,15 +26,8 @@ _LOOKALIKES = {
 }
 
 
-def load_grammar(name: str, transformer: Transformer[Token, Any], **options: Any) -> Lark:
-    """A parser for a file in `grammar/`, which builds its result through `transformer`."""
-    text = (bundled("grammar") / f"{name}.lark").read_text(encoding="utf-8")
-    return Lark(text, parser="lalr", transformer=transformer, **options)
-
-
 def span_of(token: Token) -> Span:
-    start = token.start_pos or 0
-    return start, start + len(token)
+    return token.start, token.start + len(token)
 
 
 @contextlib.contextmanager
@@ -50,8 +41,8 @@ def deep_recursion() -> Iterator[None]:
         sys.setrecursionlimit(before)
 
 
-class ExpressionRules(Transformer[Token, Any]):
-    """Callbacks for the rules that have the same name in every grammar."""
+class ExpressionRules(Rules):
+    """Methods for the rules that have the same name in every grammar."""
 
     def number(self, parts: list[Token]) -> syntax.Number:
         return syntax.Number(span_of(parts[0]), float(parts[0]))
@@ -67,16 +58,14 @@ class ExpressionRules(Transformer[Token, Any]):
         return syntax.join(parts[0], self.operator(parts[1]), parts[2])
 
     def prefix(self, parts: list[Any]) -> syntax.Prefix:
-        return syntax.Prefix(
-            (parts[0].start_pos, parts[1].span[1]), self.operator(parts[0]), parts[1]
-        )
+        return syntax.Prefix((parts[0].start, parts[1].span[1]), self.operator(parts[0]), parts[1])
 
     def group(self, parts: list[Any]) -> Any:
-        parts[1].span = (parts[0].start_pos, parts[2].start_pos + 1)
+        parts[1].span = (parts[0].start, parts[2].start + 1)
         return parts[1]
 
     def call(self, parts: list[Any]) -> syntax.Call:
-        return syntax.Call((parts[0].span[0], parts[-1].start_pos + 1), parts[0], parts[1:-1])
+        return syntax.Call((parts[0].span[0], parts[-1].start + 1), parts[0], parts[1:-1])
 
 
 def check_expression(source: Source, expression: syntax.Expression) -> None:
@@ -92,18 +81,15 @@ def check_expression(source: Source, expression: syntax.Expression) -> None:
         pending.extend((child, depth + 1) for child in syntax.children(current))
 
 
-def syntax_error(
-    source: Source, error: UnexpectedCharacters | UnexpectedToken, *, semicolons: bool = True
-) -> InputError:
-    """Lark's error in the user's terms. `semicolons` says whether statements end with one."""
-    if isinstance(error, UnexpectedCharacters):
-        return character_error(source, error.pos_in_stream or 0)
-    token, expected = error.token, error.accepts or error.expected
-    expected = set(expected)
+def syntax_error(source: Source, error: ParseError, *, semicolons: bool = True) -> InputError:
+    """The parser's error in the user's terms. `semicolons` says whether statements end with one."""
+    token, expected = error.token, error.expected.copy()
+    if not token.kind:
+        return _character_error(source, token.start)
     if not semicolons:
         expected.discard("SEMICOLON")
     start, end = span_of(token)
-    at_end = token.type == "$END"
+    at_end = token.kind == END
     if at_end:
         start, end = end - 1, end
     if "SEMICOLON" in expected and (at_end or _starts_line(source, start)):
@@ -113,7 +99,7 @@ def syntax_error(
     return source.error(f"syntax error: {found}{_hint(source, token, expected)}", (start, end))
 
 
-def character_error(source: Source, position: int) -> InputError:
+def _character_error(source: Source, position: int) -> InputError:
     """The error for a character that starts no token."""
     character = source.text[position]
     if character in '"`':
@@ -142,13 +128,13 @@ def _end_of_code_before(source: Source, position: int) -> int:
 def _hint(source: Source, token: Token, expected: set[str]) -> str:
     if token == "*" and source.text.endswith("*", 0, span_of(token)[0]):
         return "; a power is written with ^"
-    if token.type == "COMPARE" and "SIGN" in expected and "NUMBER" not in expected:
+    if token.kind == "COMPARE" and "SIGN" in expected and "NUMBER" not in expected:
         return "; comparisons do not chain, so join two of them with `and`"
     if token == "}" and "SEMICOLON" in expected:
         return "; expected ;"
     if "NUMBER" in expected:
         return "; expected a number, a name or ("
-    if token.type in ("NAME", "NUMBER") and "TIMES" in expected:
+    if token.kind in ("NAME", "NUMBER") and "TIMES" in expected:
         missing = "an operator or a ;" if "SEMICOLON" in expected else "an operator"
         return f"; {missing} is missing before it"
     for terminal, text in (("CLOSE", ")"), ("EQUAL", "="), ("SEMICOLON", ";"), ("NAME", "a name")):

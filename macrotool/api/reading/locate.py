@@ -4,7 +4,7 @@ import hashlib
 import os
 from pathlib import Path
 
-from macrotool.compiler import cache
+from macrotool import cache
 from macrotool.data.grid import Notify
 from macrotool.errors import InputError, listing, suggestion
 from macrotool.resources import bundled

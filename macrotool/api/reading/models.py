@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from macrotool import limits
+from macrotool import cache, limits
 from macrotool.api.options import as_list
 from macrotool.api.reading.locate import describe, find_companion, find_model
-from macrotool.compiler import artifact, cache
+from macrotool.compiler import artifact
 from macrotool.compiler.compiled import CompiledModel
 from macrotool.data.grid import Notify
 from macrotool.errors import InputError

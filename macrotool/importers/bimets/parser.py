@@ -10,14 +10,12 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple, cast
 
-from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
-
 from macrotool.errors import InputError
 from macrotool.language import syntax
+from macrotool.language.automaton import Automaton, ParseError, Token
 from macrotool.language.parsing import (
     ExpressionRules,
     check_expression,
-    load_grammar,
     span_of,
     syntax_error,
 )
@@ -106,17 +104,15 @@ class _Rules(ExpressionRules):
     def start(self, parts: list[_Clause]) -> list[_Clause]:
         return parts
 
-    def __default__(self, rule: str, parts: list[Any], meta: object) -> Any:
-        if rule.startswith("_"):
-            return super().__default__(rule, parts, meta)  # type: ignore[no-untyped-call]
+    def otherwise(self, rule: str, parts: list[Any]) -> Any:
         last = next(part for part in reversed(parts) if part is not None)
         end = span_of(last)[1] if isinstance(last, Token) else last.span[1]
-        return _Clause(str(rule), (span_of(parts[0])[0], end), parts[1:])
+        return _Clause(rule, (span_of(parts[0])[0], end), parts[1:])
 
 
 @cache
-def _parser() -> Lark:
-    return load_grammar("bimets", _Rules(), start=["start", "expression"])
+def _parser() -> Automaton:
+    return Automaton("bimets", _Rules(), ["start", "expression"])
 
 
 def _without_comments(text: str) -> str:
@@ -139,14 +135,12 @@ def _clauses(source: Source) -> list[_Clause]:
     try:
         clauses: Any = _parser().parse(text, start="start")
         return list(clauses)
-    except (UnexpectedCharacters, UnexpectedToken) as error:
+    except ParseError as error:
         raise _syntax_error(source, text, error) from None
 
 
-def _syntax_error(
-    source: Source, text: str, error: UnexpectedCharacters | UnexpectedToken
-) -> InputError:
-    position = error.pos_in_stream or 0
+def _syntax_error(source: Source, text: str, error: ParseError) -> InputError:
+    position = error.token.start
     if text[position : position + 1] == ";":
         end = len(text[:position].rstrip())
         return source.error("this statement is not complete", (end, end + 1))
@@ -155,12 +149,12 @@ def _syntax_error(
 
 def parse_part(source: Source, start: int, end: int) -> syntax.Expression:
     """Parses one expression of an IV> or a RESTRICT>, at this span of the source."""
-    text = " " * start + _without_comments(source.text[start:end])
+    text = _without_comments(source.text[start:end])
     if not text.strip():
         raise source.error("an expression is missing here", (start, start + 1))
     try:
-        expression: Any = _parser().parse(text, start="expression")
-    except (UnexpectedCharacters, UnexpectedToken) as error:
+        expression: Any = _parser().parse(text, "expression", start)
+    except ParseError as error:
         raise syntax_error(source, error, semicolons=False) from None
     check_expression(source, expression)
     return cast(syntax.Expression, expression)

@@ -7,14 +7,11 @@ What `.mdl` has no node for is a call to a function with a name that no user can
 from functools import cache
 from typing import Any, NamedTuple
 
-from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
-
 from macrotool.importers.imported import function
 from macrotool.language import syntax
+from macrotool.language.automaton import Automaton, ParseError, Token
 from macrotool.language.parsing import (
     ExpressionRules,
-    character_error,
-    load_grammar,
     span_of,
     syntax_error,
 )
@@ -102,7 +99,7 @@ class _Rules(ExpressionRules):
 
     def equation(self, parts: list[Any]) -> ModelEquation:
         tags, left, right, semicolon = parts
-        return ModelEquation((left.span[0], semicolon.start_pos), tags or {}, left, right)
+        return ModelEquation((left.span[0], semicolon.start), tags or {}, left, right)
 
     def shock(self, parts: list[Any]) -> Shock:
         return Shock(*(part for part in parts if not isinstance(part, Token)))
@@ -113,17 +110,15 @@ class _Rules(ExpressionRules):
     def period(self, parts: list[Token]) -> tuple[float, float]:
         return self.number(parts).value, self.number([parts[1] or parts[0]]).value
 
-    def __default__(self, rule: str, parts: list[Any], meta: object) -> Any:
-        if rule.startswith("_"):
-            return super().__default__(rule, parts, meta)  # type: ignore[no-untyped-call]
+    def otherwise(self, rule: str, parts: list[Any]) -> Any:
         if rule in _SPECIAL_RULES:
             return _special(f"<{rule}>", parts)
         return [part for part in parts if not isinstance(part, Token)]
 
 
 @cache
-def _parser(grammar: str) -> Lark:
-    return load_grammar(grammar, _Rules(), start=_STARTS[grammar])
+def _parser(grammar: str) -> Automaton:
+    return Automaton(grammar, _Rules(), _STARTS[grammar])
 
 
 def parse(source: Source, text: str, offset: int, start: str, grammar: str = "dynare") -> Any:
@@ -131,18 +126,10 @@ def parse(source: Source, text: str, offset: int, start: str, grammar: str = "dy
 
     `text` stands at `offset` in the source, but may have had its comments blanked.
     """
-    parser: Any = _parser(grammar).parse_interactive(text, start=start)
-    token = None
     try:
-        for token in parser.iter_parse():
-            token.start_pos += offset
-        return parser.feed_eof(token or Token("", "", offset))
-    except UnexpectedCharacters as error:
-        raise character_error(source, offset + (error.pos_in_stream or 0)) from None
-    except UnexpectedToken as error:
-        if error.token is not token and error.token.type != "$END":
-            error.token.start_pos += offset
-        if error.token.type == "POWER" and grammar == "dynare" and "TIMES" in error.expected:
+        return _parser(grammar).parse(text, start, offset)
+    except ParseError as error:
+        if error.token.kind == "POWER" and grammar == "dynare" and "TIMES" in error.expected:
             raise source.error(
                 "Dynare does not allow a^b^c; add brackets", span_of(error.token)
             ) from None

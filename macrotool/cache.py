@@ -1,4 +1,4 @@
-"""The per-user cache of compiled models and machine code.
+"""The per-user cache of parsers' tables, compiled models, tapes and machine code.
 
 It only ever saves time: any entry may be missing, damaged or unwritable. An entry is one file, a
 checksum and then the content. Its name is a hash of all that the content depends on, including
@@ -41,7 +41,7 @@ def folder() -> Path:
 def _build() -> bytes:
     """Tells installations apart, including two commits with the same version number."""
     stamps = [VERSION]
-    pending = [os.path.dirname(os.path.dirname(__file__)), str(bundled("grammar"))]
+    pending = [os.path.dirname(__file__), str(bundled("grammar"))]
     while pending:
         for entry in os.scandir(pending.pop()):
             if entry.name.endswith((".py", ".lark")):
