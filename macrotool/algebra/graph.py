@@ -9,6 +9,7 @@ is computed from. Nodes are only ever added, so a changed expression is a new no
 """
 
 from collections.abc import Callable, Iterable
+from itertools import count
 
 # Leaves, with the integers that they hold in place of operands.
 LEAVES = {
@@ -56,13 +57,17 @@ class Graph:
         return len(self.ops)
 
     def copy(self) -> "Graph":
-        return Graph(self.ops.copy(), self.args.copy(), self.numbers.copy())
+        other = Graph(self.ops.copy(), self.args.copy(), self.numbers.copy())
+        other._nodes, other._number_nodes = self._nodes.copy(), self._number_nodes.copy()
+        return other
 
     def _index(self) -> None:
-        for node, key in enumerate(zip(self.ops, self.args, strict=True)):
-            self._nodes[key] = node
-            if key[0] == "number":
-                self._number_nodes[self.numbers[key[1][0]]] = node
+        self._nodes = dict(zip(zip(self.ops, self.args, strict=True), count()))
+        self._number_nodes = {
+            self.numbers[self.args[node][0]]: node
+            for node, op in enumerate(self.ops)
+            if op == "number"
+        }
 
     def node(self, op: str, *args: int) -> int:
         """The node for `op` exactly as given: `0 * log(x)` still fails where `log(x)` does."""

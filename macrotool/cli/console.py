@@ -13,7 +13,7 @@ import click
 from macrotool.api.reading.locate import default_model, remember_model
 from macrotool.api.reading.models import LoadedModel, as_model
 from macrotool.data.grid import Cell
-from macrotool.data.writer import csv_text, file_bytes, table_rows
+from macrotool.data.writer import TableRows, csv_text, file_bytes
 from macrotool.errors import SolveError, printable
 from macrotool.files import write_files
 from macrotool.results.paths import Paths
@@ -87,7 +87,7 @@ def report_file(path: Path | None, html: Callable[[], str]) -> dict[Path, bytes]
 
 
 def paths_file(path: Path, paths: Paths) -> bytes:
-    return file_bytes(path, ["period", *paths.names], table_rows(paths._table))
+    return file_bytes(path, ["period", *paths.names], TableRows(paths._table))
 
 
 def deliver(
@@ -139,7 +139,7 @@ def deliver_paths(
 
         return paths_table(paths._table, width())
 
-    header, rows = ["period", *paths.names], table_rows(paths._table)
+    header, rows = ["period", *paths.names], TableRows(paths._table)
     deliver(
         header,
         rows,

@@ -6,7 +6,7 @@ import click
 
 from macrotool.api.importing import translate
 from macrotool.cli import console, options
-from macrotool.data.writer import file_bytes, table_rows
+from macrotool.data.writer import TableRows, file_bytes
 from macrotool.errors import InputError, listing
 from macrotool.files import write_files
 
@@ -27,7 +27,7 @@ def command(file: Path, output: Path | None, force: bool) -> None:
     files = {output: imported.text.encode()}
     if imported.data is not None:
         path = output.with_suffix(".csv")
-        files[path] = file_bytes(path, ["period", *imported.data.names], table_rows(imported.data))
+        files[path] = file_bytes(path, ["period", *imported.data.names], TableRows(imported.data))
     if output.resolve() == file.resolve():
         raise InputError(f"this would overwrite {file} itself; name another file with -o")
     existing = [str(path) for path in files if path.exists()]

@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from macrotool import cache
 from macrotool.algebra.graph import LEAVES, Graph
 from macrotool.algebra.inversion import invert
 from macrotool.arrays import Flags, Ints
@@ -168,7 +169,15 @@ class CompiledModel:
     @cached_property
     def uses(self) -> Uses:
         """What the equations read as written, so without their implicit add-factors."""
-        return find_uses(self.model.graph, [(eq.left, eq.right) for eq in self.equations])
+
+        def find() -> list[Ints]:
+            uses = find_uses(self.model.graph, [(eq.left, eq.right) for eq in self.equations])
+            return [np.array(column, dtype=np.int64) for column in uses]
+
+        equation, kind, variable, offset, always = cache.fetch_arrays(
+            cache.key("uses", self.digest), find
+        )
+        return Uses(equation, kind, variable, offset, always != 0)
 
     @cached_property
     def endogenous_uses(self) -> Uses:

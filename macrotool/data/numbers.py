@@ -8,8 +8,11 @@ single reading vote on it. `_decimal_mark` says what happens in a tie.
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
+from operator import itemgetter
 
 import numpy as np
+import orjson
 
 from macrotool.arrays import Floats
 from macrotool.data.grid import SHOWN_CHARACTERS, Cell, Grid, Notify, cell_text
@@ -88,7 +91,10 @@ def read_numbers(
     width = max(columns, default=0) + 1
     own = map(grid.rows.__getitem__, rows)
     padded = (cells if len(cells) >= width else cells + [""] * width for cells in own)
-    cells = [cells[column] for cells in padded for column in columns]
+    if len(columns) > 1:
+        cells: list[Cell] = list(chain.from_iterable(map(itemgetter(*columns), padded)))
+    else:
+        cells = [cells[column] for cells in padded for column in columns]
     expects_points = decimal == "." or (not decimal and grid.delimiter in (",", " "))
     values = _plain(cells) if expects_points else None
     if values is None:
@@ -126,14 +132,37 @@ def _mention_flags(file: str, cells: list[Cell], notify: Notify) -> None:
 
 def _plain(cells: list[Cell]) -> Floats | None:
     """The values by the quick way, or None unless every cell is empty or a plain number."""
+    filled = list(filter(None, cells))
+    if len(filled) + cells.count("") < len(cells):  # A workbook's 0.0 is not an empty cell.
+        return None
     try:
-        # Python's float would take 1_000.
-        if "_" in "".join(cells):  # type: ignore[arg-type]
-            return None
-        values = np.array([float(cell or "nan") for cell in cells])
+        text = ",".join(filled)  # type: ignore[arg-type]
+        numbers = _as_json(text, len(filled))
+        if numbers is None and "_" not in text:  # Python's float would take 1_000.
+            numbers = np.fromiter(map(float, filled), float, len(filled))
     except (TypeError, ValueError):
         return None
-    return None if np.isinf(values).any() else values
+    if numbers is None or np.isinf(numbers).any():
+        return None
+    if len(filled) == len(cells):
+        return numbers
+    values = np.full(len(cells), np.nan)
+    values[np.frombuffer(bytes(map(bool, cells)), dtype=bool)] = numbers
+    return values
+
+
+def _as_json(text: str, count: int) -> Floats | None:
+    """The numbers between commas, if JSON has them all. orjson rounds as `float` does."""
+    content = f"[{text}]".encode(errors="replace")
+    # JSON's -0 is a whole number, and has no sign.
+    if content.translate(None, b"0123456789.,eE+-") != b"[]" or b"-0," in content[:-1] + b",":
+        return None
+    try:
+        numbers = orjson.loads(content)
+    except orjson.JSONDecodeError:
+        return None
+    # A cell with a comma of its own gives too many.
+    return np.array(numbers, dtype=float) if len(numbers) == count else None
 
 
 def _votes(both: Sequence[tuple[float | None, float | None]]) -> list[int]:

@@ -5,26 +5,37 @@ import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+import orjson
+
+from macrotool.arrays import Floats
 from macrotool.data.grid import Cell
 from macrotool.data.table import Table
 from macrotool.errors import InputError
 
 # A spreadsheet may take text that starts with one of these for a formula, or drop the mark.
 _FORMULA_STARTS = ("=", "+", "-", "@", "'", "\t", "\r")
-# In the repr of a row: signs of text, of nan or inf, and of a negative zero.
-_NOT_PLAIN = ("'", '"', "n", "-0.0,")
+# Between these sizes, orjson and `repr` both write the shortest digits with no exponent.
+_SMALLEST_PLAIN, _LARGEST_PLAIN = 1e-4, 1e15
+# Values that are written at a time: enough to spread the cost of a call, and a few megabytes.
+_CELLS_AT_ONCE = 100_000
+
+
+class TableRows:
+    """Each period's label and values. `csv_text` knows these, and writes them all at once."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+
+    def __iter__(self) -> Iterator[list[Cell]]:
+        for period, values in zip(self.table.periods, self.table.values, strict=True):
+            yield [str(period), *values.tolist()]
 
 
 def scenario_cells(tables: Mapping[str, Table]) -> tuple[list[str], list[list[Cell]]]:
     """The header and rows of several runs with the same columns, one below the other."""
     header = ["scenario", "period", *next(iter(tables.values())).names]
-    return header, [[name, *row] for name, table in tables.items() for row in table_rows(table)]
-
-
-def table_rows(table: Table) -> Iterator[list[Cell]]:
-    """Each period's label and values."""
-    for period, values in zip(table.periods, table.values, strict=True):
-        yield [str(period), *values.tolist()]
+    return header, [[name, *row] for name, table in tables.items() for row in TableRows(table)]
 
 
 def _field(cell: Cell) -> str:
@@ -42,16 +53,26 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerow(map(_field, header))
-    for cells in rows:
-        label, numbers = cells[0], cells[1:]
-        # Most rows are a period and plain numbers, which need no look at each cell.
-        if isinstance(label, str) and label.isalnum() and isinstance(numbers, list):
-            text = repr(numbers)[1:-1].replace(" ", "") + ","
-            if not any(mark in text for mark in _NOT_PLAIN):
-                buffer.write(f"{label},{text[:-1]}\n" if numbers else f"{label}\n")
-                continue
-        writer.writerow(map(_field, cells))
-    return buffer.getvalue()
+    if not (isinstance(rows, TableRows) and rows.table.names):
+        writer.writerows(map(_field, cells) for cells in rows)
+        return buffer.getvalue()
+    table, pieces = rows.table, [buffer.getvalue()]
+    labels, step = map(str, table.periods), max(1, _CELLS_AT_ONCE // len(table.names))
+    for first in range(0, len(table.values), step):
+        lines = _lines(table.values[first : first + step])
+        pieces += [f"{label},{line}\n" for line, label in zip(lines, labels, strict=False)]
+    return "".join(pieces)
+
+
+def _lines(values: Floats) -> list[str]:
+    """Each row as `_field` would write it, twenty times as fast."""
+    sizes = abs(values)
+    is_plain = (sizes == 0) | ((sizes >= _SMALLEST_PLAIN) & (sizes < _LARGEST_PLAIN))
+    plain = np.ascontiguousarray(np.where(is_plain, values + 0.0, np.nan), dtype=float)
+    text = orjson.dumps(plain, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+    if not is_plain.all():  # JSON has null for each NaN.
+        text = text.replace("null", "%s") % tuple(map(_field, values[~is_plain].tolist()))
+    return text[2:-2].split("],[")
 
 
 def check_table_path(path: Path) -> None:

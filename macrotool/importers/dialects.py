@@ -41,7 +41,7 @@ def _from_bimets(source: Source, services: "Services") -> Imported:
 
 def _is_dynare(text: str, suffix: str) -> bool:
     code = re.sub(_COMMENT_OR_TEXT, "", text)
-    if "@#" in code or re.search(r"(?i)\bend\s*;", code):
+    if "@#" in code or ("end" in code.lower() and re.search(r"(?i)\bend\s*;", code)):
         return bool(re.search(_DYNARE, code))
     return suffix.lower() in (".mod", ".dyn") and bool(re.search(r"(?im)^[ \t]*var\s", code))
 

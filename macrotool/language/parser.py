@@ -135,7 +135,7 @@ def _parse(source: Source, start: str) -> Any:
 
 
 def _declares_not(text: str) -> bool:
-    return bool(
+    return "not" in text and bool(
         _NOT_AS_NAME.search(text) and _NOT_AS_NAME.search(_STRING_OR_COMMENT.sub(r"\1", text))
     )
 

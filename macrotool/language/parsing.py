@@ -70,15 +70,19 @@ class ExpressionRules(Rules):
 
 def check_expression(source: Source, expression: syntax.Expression) -> None:
     """Refuses what later steps could not handle: too deep a nesting, or an infinite number."""
-    pending = [(expression, 0)]
-    while pending:
-        current, depth = pending.pop()
-        if depth > limits.NESTING:
-            message = f"this expression is nested deeper than the limit of {limits.NESTING:,}"
-            raise source.error(message, current.span)
-        if isinstance(current, syntax.Number) and math.isinf(current.value):
-            raise source.error("this number is too large", current.span)
-        pending.extend((child, depth + 1) for child in syntax.children(current))
+    level = [expression]
+    for _ in range(limits.NESTING + 1):
+        below: list[syntax.Expression] = []
+        for part in level:
+            if type(part) is syntax.Number:
+                if math.isinf(part.value):
+                    raise source.error("this number is too large", part.span)
+            elif type(part) is not syntax.Name:
+                below += syntax.children(part)
+        if not (level := below):
+            return
+    message = f"this expression is nested deeper than the limit of {limits.NESTING:,}"
+    raise source.error(message, level[-1].span)
 
 
 def syntax_error(source: Source, error: ParseError, *, semicolons: bool = True) -> InputError:

@@ -5,6 +5,7 @@ Every node has the span of source text that it came from.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 from macrotool.language.source import Span
 
@@ -195,7 +196,7 @@ def extend(left: Expression, operator: str, right: Expression) -> Chain:
 def children(expression: Expression) -> list[Expression]:
     """The operands or arguments of an expression. The name of a call is not among them."""
     if isinstance(expression, Chain):
-        return [expression.first, *(operand for _, operand in expression.rest)]
+        return [expression.first, *map(itemgetter(1), expression.rest)]
     if isinstance(expression, Call):
         return expression.arguments
     return [expression.operand] if isinstance(expression, Prefix) else []

@@ -8,8 +8,9 @@ that is low where the author is likely to have meant it. We want
 
 1. A label settles its equation's variable, and no other equation may take that one.
 2. If the equations' cheapest variables are all different, they are the answer. That is the usual
-   case, and it needs no SciPy.
-3. Otherwise SciPy solves this assignment problem (Jonker and Volgenant, 1987).
+   case.
+3. Otherwise `assignment.py` solves this problem. If it finds a tie, SciPy does (Jonker and
+   Volgenant, 1987): its choice says whose add-factor an equation has, so it must not change.
 4. If an equation or a variable is left over, the error says which, and names the rivals.
 
 The costs are our own. Only the pattern of uses counts, so equations that are paired here may still
@@ -18,8 +19,11 @@ be singular in their numbers.
 
 import numpy as np
 
+from macrotool import cache
+from macrotool.arrays import Ints
 from macrotool.errors import InputError, Place, counted, listing
-from macrotool.language.model import Model
+from macrotool.language.model import Equation, Model
+from macrotool.structure.assignment import only_cheapest
 from macrotool.structure.components import reachable
 
 # The cost of a pair, by where the equation has the variable. The author's likely intent is the
@@ -40,6 +44,9 @@ _MOST_RIVALS_SHOWN = 3
 def match_equations(model: Model) -> list[int]:
     """The variable of each equation. Raises InputError if they cannot all be paired."""
     count = sum(variable.role == "endogenous" for variable in model.variables)
+    plain = [_plain_left(model, equation) for equation in model.equations]
+    if sorted(plain) == list(range(count)):
+        return plain
     choices = _choices(model, count)
     cheapest = [min(costs, key=costs.__getitem__, default=_UNMATCHED) for costs in choices]
     if sorted(cheapest) == list(range(count)):
@@ -48,6 +55,13 @@ def match_equations(model: Model) -> list[int]:
     if len(matched) != count or _UNMATCHED in matched:
         raise _mismatch(model, choices, matched, count)
     return matched
+
+
+def _plain_left(model: Model, equation: Equation) -> int:
+    """The variable that is its whole left side, if no label says otherwise. It costs least."""
+    op, args = model.graph.ops[equation.left], model.graph.args[equation.left]
+    is_plain = op == "series" and args[1] == 0 and equation.label in (None, args[0])
+    return args[0] if is_plain else _UNMATCHED
 
 
 def match_across_periods(model: Model) -> dict[int, int]:
@@ -109,23 +123,33 @@ def _choices(model: Model, count: int) -> list[dict[int, int]]:
 
 def _cheapest_matching(choices: list[dict[int, int]], count: int) -> list[int]:
     """The variable of each equation, in the cheapest of the matchings with the most pairs."""
-    # Imported here, as most models never need it and SciPy is slow to load.
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
-
-    # Each equation may take a dear column of its own, so a full matching always exists.
     size = len(choices)
-    rows, columns, weights = [], [], []
-    for row, costs in enumerate(choices):
-        for column, cost in {**costs, count + row: _LEFT_OVER * size}.items():
-            rows.append(row)
-            columns.append(column)
-            # Among equal choices, the earlier equation keeps the variable on its left.
-            tie_break = row if cost == _ALONE_ON_LEFT else 0
-            weights.append(cost * size + tie_break)
-    indices = np.array([rows, columns], dtype=np.int32)
-    matrix = csr_array((np.array(weights, dtype=float), tuple(indices)), shape=(size, count + size))
-    _, matched = min_weight_full_bipartite_matching(matrix)
+    # Among equal choices, the earlier equation keeps the variable on its left.
+    weights = [
+        {v: cost * size + (row if cost == _ALONE_ON_LEFT else 0) for v, cost in costs.items()}
+        for row, costs in enumerate(choices)
+    ]
+    if size == count and (only := only_cheapest(weights)):
+        return only
+
+    def by_scipy() -> list[Ints]:
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+
+        # Each equation may take a dear column of its own, so a full matching always exists.
+        rows, columns, values = np.array(
+            [
+                (row, column, weight)
+                for row, own in enumerate(weights)
+                for column, weight in {**own, count + row: _LEFT_OVER * size * size}.items()
+            ]
+        ).T
+        indices = (rows.astype(np.int32), columns.astype(np.int32))
+        matrix = csr_array((values.astype(float), indices), shape=(size, count + size))
+        return [min_weight_full_bipartite_matching(matrix)[1]]
+
+    # SciPy is slow to load, and most edits leave the pattern as it was.
+    (matched,) = cache.fetch_arrays(cache.key("matching", repr((count, weights))), by_scipy)
     return [column if column < count else _UNMATCHED for column in matched.tolist()]
 
 

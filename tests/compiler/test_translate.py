@@ -7,11 +7,7 @@ import pytest
 from macrotool.arrays import Floats, Ints
 from macrotool.compiler.native import routine
 from macrotool.compiler.translate import translate
-from macrotool.simulation.period.native.reduction import (
-    factorize,
-    substitute,
-    substitute_transposed,
-)
+from macrotool.simulation.dense import factorize, substitute, substitute_transposed
 
 LIMIT = 7
 

@@ -1,7 +1,10 @@
 """From a model file of any kind to its compiled form, through the cache."""
 
+import contextlib
+import gc
 import json
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -127,10 +130,23 @@ def _compiled_bytes(path: Path, name: str, content: bytes) -> bytes:
         from macrotool.api.reading.compiling import Importer
 
         importer = Importer(path, name, content)
-        compiled, included = importer.compile(), sorted(set(importer.files_read))
+        with _collector_paused():
+            compiled, included = importer.compile(), sorted(set(importer.files_read))
     header = json.dumps([included, _fingerprint(path.parent, included)]).encode()
     cache.write(key, header + b"\n" + compiled)
     return compiled
+
+
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A large syntax tree has no garbage, and looking for some took a tenth of its time."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
 
 
 def _fingerprint(folder: Path, names: list[str]) -> str:

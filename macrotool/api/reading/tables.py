@@ -13,7 +13,7 @@ from macrotool.api.reading.locate import describe, find_companion
 from macrotool.data.grid import Cell, Grid, Notify, ReadOptions, cell_text, read_grid
 from macrotool.data.reader import Reading, read_table
 from macrotool.data.table import Table, check_frequency
-from macrotool.data.writer import table_rows
+from macrotool.data.writer import TableRows
 from macrotool.errors import InputError, Place
 from macrotool.files import display_name, read_bytes
 from macrotool.results.paths import Paths
@@ -61,7 +61,7 @@ class Reader:
                 content, name, wanted, self.options, self.notify, in_batches=in_batches
             )
         if isinstance(source, Paths):
-            rows: list[list[Cell]] = [["period", *source.names], *table_rows(source._table)]
+            rows: list[list[Cell]] = [["period", *source.names], *TableRows(source._table)]
         elif hasattr(source, "itertuples"):
             rows = _frame_rows(source)
         else:

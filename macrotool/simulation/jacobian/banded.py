@@ -12,7 +12,7 @@ _BALANCING_ROUNDS = 8
 # A row or column with nothing above this is empty, and is left as it is.
 _EMPTY = 1e-200
 # An inverse this large, of a balanced matrix, leaves four digits at best.
-_LARGEST_INVERSE = 1e12
+LARGEST_INVERSE = 1e12
 
 
 class SingularError(ArithmeticError):
@@ -152,6 +152,6 @@ def invert(matrix: Floats) -> Floats:
         inverse: Floats = np.linalg.inv(matrix).astype(float, copy=False)
     except np.linalg.LinAlgError:
         raise SingularError from None
-    if not abs(inverse).max(initial=0) < _LARGEST_INVERSE:
+    if not abs(inverse).max(initial=0) < LARGEST_INVERSE:
         raise SingularError
     return inverse

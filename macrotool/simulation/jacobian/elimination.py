@@ -14,29 +14,21 @@ columns E1, and some of z(t), with the columns E2. So with Q = S - L E1,
 which also gives the next e and E. After the last period z is zero, and substituting backward
 gives all y. Where fewer values lag than lead, time is reversed first.
 
-In the code, L, S and F are `by_lags`, `current` and `by_leads`; E is `past`, e is `known`, C is
+The loops over periods are in `native.py`, where Q is `current`, E is `past`, e is `known`, C is
 `ahead` and z is `later`. There is no pivoting across periods, so a singular Q stops it.
 """
-
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from macrotool.arrays import Floats
-from macrotool.simulation.jacobian.banded import Banded, Blocks, find_state, invert
+from macrotool.compiler.native import Packed, routine
+from macrotool.simulation.jacobian import native
+from macrotool.simulation.jacobian.banded import Banded, SingularError, State, find_state
 
 # Past this many numbers (128 MB), each solve eliminates again, and keeps only the matrices C.
 _MOST_KEPT = 16_000_000
-
-
-class _Step(NamedTuple):
-    inverse: Floats
-    """Q^-1."""
-    ahead: Floats
-    """C."""
-    carried: Floats
-    """The rows of E1 that stay in the next period's w."""
+# Machine code cannot be interrupted, so it takes periods with about this many numbers at a time.
+_NUMBERS_IN_A_STINT = 500_000
 
 
 class BlockElimination:
@@ -46,46 +38,67 @@ class BlockElimination:
         self._time = 1
         if find_state(matrix, -1).length < find_state(matrix, 1).length:
             self._time, matrix = -1, matrix.reversed()
-        self._matrix, self._rows, self._columns = matrix.balanced()
-        self._blocks = blocks = Blocks(self._matrix)
-        self.stored_columns = blocks.leads.length
-        kept = matrix.count * matrix.size * (matrix.size + self.stored_columns)
-        self._kept = list(self._eliminate()) if kept <= _MOST_KEPT else None
+        matrix, self._rows, self._columns = matrix.balanced()
+        size, count = matrix.size, matrix.count
+        has_lead = np.bincount(matrix.variable[matrix.offset > 0], minlength=size) > 0
+        self._place = np.argsort(np.argsort(has_lead, kind="stable"))
+        """Of each variable, when those with leads come last."""
+        matrix = Banded(
+            size, matrix.equation, self._place[matrix.variable], matrix.offset, matrix.slopes
+        )
+        lags, leads = _side(find_state(matrix, -1)), _side(find_state(matrix, 1))
+        self.stored_columns = leads.length
+        carried = (lags.length - lags.near) * leads.near
+        each = size * (size + leads.length) + carried
+        stint = max(1, _NUMBERS_IN_A_STINT // each)
+        self._stints = [(first, min(first + stint, count)) for first in range(0, count, stint)]
+        self._keeps_all = count * each <= _MOST_KEPT
+        room = count if self._keeps_all else stint
+        self._system = native.System(
+            size=size,
+            link_count=len(matrix.equation),
+            equation=np.ascontiguousarray(matrix.equation),
+            variable=matrix.variable,
+            offset=np.ascontiguousarray(matrix.offset),
+            slopes=np.ascontiguousarray(matrix.slopes),
+            lags=lags,
+            leads=leads,
+            aheads=np.empty(count * size * leads.length),
+            room=room,
+            factors=np.empty(room * size * size),
+            pivots=np.empty(room * size, dtype=np.int64),
+            carried=np.empty(room * carried),
+            past=np.empty(2 * lags.length * (leads.near + leads.length)),
+            work=np.empty(size + leads.length),
+        )
+        self._packed = Packed(self._system)
+        if self._keeps_all:
+            for first, end in self._stints:
+                self._eliminate(first, end)
 
-    def _eliminate(self) -> Iterator[_Step]:
-        lags, leads = self._blocks.lags, self._blocks.leads
-        near = len(leads.variables)
-        past = np.zeros((lags.length, leads.length))
-        for slopes in self._matrix.slopes:
-            by_lags, current, by_leads = self._blocks.dense(slopes)
-            through_past = by_lags @ past
-            current[:, leads.variables] -= through_past[:, :near]
-            by_leads[:, leads.nearer] -= through_past[:, near:]
-            inverse = invert(current)
-            ahead = inverse @ by_leads
-            staying = past[lags.nearer]
-            older = -staying[:, :near] @ ahead[leads.variables]
-            older[:, leads.nearer] += staying[:, near:]
-            past = np.concatenate([ahead[lags.variables], older])
-            yield _Step(inverse, ahead, staying[:, :near])
+    def _eliminate(self, first: int, end: int) -> None:
+        if routine(native.eliminate, wide=True)(self._packed, first, end) == native.SINGULAR:
+            raise SingularError
 
     def __call__(self, right: Floats) -> Floats:
         """`right` has a row for each period, and may have a last axis for several right sides."""
-        matrix, lags, leads = self._matrix, self._blocks.lags, self._blocks.leads
-        y = right.reshape(matrix.count, matrix.size, -1)[:: self._time] * self._rows[:, None]
-        steps: Iterable[_Step] = self._kept or self._eliminate()
-        equations, lag_slopes = matrix.equation[lags.links], matrix.slopes[:, lags.links, None]
-        known = np.zeros((lags.length, y.shape[2]))
-        aheads = []
-        for period, (inverse, ahead, carried) in enumerate(steps):
-            np.subtract.at(y[period], equations, lag_slopes[period] * known[lags.positions])
-            y[period] = d = inverse @ y[period]
-            known = np.concatenate(
-                [d[lags.variables], known[lags.nearer] - carried @ d[leads.variables]]
-            )
-            aheads.append(ahead)
-        later = np.zeros((leads.length, y.shape[2]))
-        for period in range(matrix.count - 1, -1, -1):
-            y[period] -= aheads[period] @ later
-            later = np.concatenate([y[period, leads.variables], later[leads.nearer]])
-        return (y * self._columns[:, None])[:: self._time].reshape(right.shape)
+        system, count = self._system, self._stints[-1][1]
+        by_period = right.reshape(count, system.size, -1)[:: self._time]
+        y = np.multiply(by_period, self._rows[:, None], order="C")
+        width = y.shape[2]
+        known = np.zeros(2 * system.lags.length * width)
+        for first, end in self._stints:
+            if not self._keeps_all:
+                self._eliminate(first, end)
+            routine(native.forward, wide=True)(self._packed, first, end, y, width, known)
+        later = np.zeros(2 * system.leads.length * width)
+        for first, end in reversed(self._stints):
+            routine(native.backward, wide=True)(self._packed, first, end, y, width, later)
+        return (y[:, self._place] * self._columns[:, None])[:: self._time].reshape(right.shape)
+
+
+def _side(state: State) -> native.Side:
+    variables, nearer, links, positions = state
+    return native.Side(
+        state.length, len(variables), variables, nearer, len(links), links, positions
+    )

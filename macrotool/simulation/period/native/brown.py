@@ -16,7 +16,8 @@ are never shortened, so it needs a good start.
 
 from macrotool.arrays import Floats
 from macrotool.compiler.execution import run
-from macrotool.simulation.period.native.reduction import CANCELLED, reduce_block
+from macrotool.simulation.dense import CANCELLED
+from macrotool.simulation.period.native.reduction import reduce_block
 from macrotool.simulation.period.native.slopes import step_length, verdict
 from macrotool.simulation.period.native.state import (
     ITERATIONS,

@@ -7,6 +7,7 @@ J z is still near d, and so J still regular. The test is our own.
 """
 
 from macrotool.arrays import Floats
+from macrotool.simulation.dense import uneven
 from macrotool.simulation.period.native.state import (
     ITERATIONS,
     SMALLEST_SCALE,
@@ -17,7 +18,6 @@ from macrotool.simulation.period.native.state import (
     member_count,
     restore_members,
     sweep,
-    uneven,
 )
 
 # The relative offsets must stand far above the method's own error, and stay where phi is linear.

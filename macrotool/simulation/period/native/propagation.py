@@ -16,13 +16,8 @@ the first right side that is not zero, or for the transpose after the last, are 
 from typing import NamedTuple
 
 from macrotool.arrays import Floats, Ints
-from macrotool.simulation.period.native.reduction import (
-    Pattern,
-    factorize,
-    reduce_block,
-    substitute,
-    substitute_transposed,
-)
+from macrotool.simulation.dense import factorize, substitute, substitute_transposed
+from macrotool.simulation.period.native.reduction import Pattern, reduce_block
 
 
 class System(NamedTuple):

@@ -22,7 +22,7 @@ is within the tolerance, and a probe shows that the kept J still describes phi.
 import math
 
 from macrotool.arrays import Floats
-from macrotool.simulation.period.native.reduction import substitute
+from macrotool.simulation.dense import substitute, uneven
 from macrotool.simulation.period.native.slopes import (
     correct,
     is_determined,
@@ -45,7 +45,6 @@ from macrotool.simulation.period.native.state import (
     keep_members,
     restore_members,
     sweep,
-    uneven,
 )
 
 # Each kept step gains at least a digit, so this many pass the usual tolerance of 1e-10.

@@ -15,7 +15,7 @@ the move and the errors are within the tolerance.
 """
 
 from macrotool.arrays import Floats
-from macrotool.simulation.period.native.reduction import factorize, substitute
+from macrotool.simulation.dense import factorize, substitute
 from macrotool.simulation.period.native.slopes import step_length, verdict
 from macrotool.simulation.period.native.state import (
     ITERATIONS,

@@ -12,7 +12,8 @@ import math
 
 from macrotool.arrays import Floats
 from macrotool.compiler.execution import run
-from macrotool.simulation.period.native.reduction import factorize, reduce_block, substitute
+from macrotool.simulation.dense import factorize, substitute
+from macrotool.simulation.period.native.reduction import reduce_block
 from macrotool.simulation.period.native.state import CHECK_FAILED, SOLVED, UNSURE, Solver, sweep
 from macrotool.simulation.settings import UNDERFLOW
 

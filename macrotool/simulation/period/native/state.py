@@ -148,12 +148,3 @@ def restore_members(solver: Solver, block: int, row: int) -> None:
     kept = solver.kept
     for k in range(member_count(solver, block)):
         current[variables[k]] = kept[k]
-
-
-def uneven(k: int) -> float:
-    """Between 1 and 2, with no pattern that a model would share.
-
-    Equal moves of all the variables would cancel in an equation such as a = b, and show nothing.
-    The primes are arbitrary.
-    """
-    return 1.0 + (k * k * 37 + k * 11) % 101 / 101.0
