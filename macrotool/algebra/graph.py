@@ -157,6 +157,8 @@ class Graph:
         return self.args[a][0] if self.ops[a] == "neg" else self.node("neg", a)
 
     def add(self, a: int, b: int) -> int:
+        if self.ops[a] != "number" != self.ops[b]:
+            return self.node("+", a, b)
         left, right = self.constant(a), self.constant(b)
         if left == 0:
             return b

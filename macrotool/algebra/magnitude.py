@@ -15,7 +15,7 @@ The rules are our own, and follow how rounding errors spread, to first order:
 The size of anything else is its absolute value.
 """
 
-from macrotool.algebra.graph import Graph
+from macrotool.algebra.graph import LEAVES, Graph
 
 
 def magnitudes(graph: Graph, roots: list[int]) -> list[int]:
@@ -23,36 +23,38 @@ def magnitudes(graph: Graph, roots: list[int]) -> list[int]:
     # Only nodes whose terms can cancel have an entry; the size of any other is its own.
     inner: dict[int, int] = {}
 
+    ops, all_args, new = graph.ops, graph.args, graph.node
+
     def absolute(node: int) -> int:
-        value = graph.constant(node)
-        return graph.node("abs", node) if value is None else graph.number(abs(value))
+        if ops[node] == "number":
+            return graph.number(abs(graph.numbers[all_args[node][0]]))
+        return new("abs", node)
 
     def size(node: int) -> int:
         return inner[node] if node in inner else absolute(node)
 
     for node in graph.cone(roots):
-        op, args = graph.ops[node], graph.operands(node)
+        op, args = ops[node], all_args[node]
         if op in ("+", "-"):
             inner[node] = graph.add(size(args[0]), size(args[1]))
         elif op == "log":
             inner[node] = graph.add(absolute(node), graph.number(1))
-        elif inner.keys().isdisjoint(args):
+        elif op in LEAVES or inner.keys().isdisjoint(args):
             continue
         elif op in ("neg", "abs"):
             inner[node] = inner[args[0]]
         elif op == "*":
-            a, b = (graph.multiply(size(args[i]), absolute(args[1 - i])) for i in (0, 1))
-            if args[0] not in inner:
-                inner[node] = b
-            elif args[1] not in inner:
-                inner[node] = a
-            else:
-                inner[node] = graph.add(a, b)
+            shares = [
+                graph.multiply(inner[factor], absolute(other))
+                for factor, other in (args, args[::-1])
+                if factor in inner
+            ]
+            inner[node] = shares[0] if len(shares) == 1 else graph.add(*shares)
         elif op == "/" and args[0] in inner:
             inner[node] = graph.divide(inner[args[0]], absolute(args[1]))
         elif op == "if":
             inner[node] = graph.choose(args[0], size(args[1]), size(args[2]))
         elif op in ("min", "max"):
-            first_taken = graph.node("==", node, args[0])
+            first_taken = new("==", node, args[0])
             inner[node] = graph.choose(first_taken, size(args[0]), size(args[1]))
     return [size(root) for root in roots]

@@ -1,6 +1,7 @@
 """How commands take their model, and hand over their results."""
 
 import contextlib
+import gc
 import json
 import shutil
 import sys
@@ -32,6 +33,7 @@ def open_model(name: str | None) -> LoadedModel:
     replacements = click.get_current_context().meta.get("replace")
     model = as_model(default_model(tell) if name is None else name, tell, replacements)
     remember_model(model.path)
+    gc.freeze()  # The model stays to the end, so the collector need never look through it.
     return model
 
 

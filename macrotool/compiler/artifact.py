@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import orjson
 
 from macrotool.algebra.graph import Graph
 from macrotool.compiler.compiled import CompiledModel
@@ -88,7 +89,10 @@ def parse(content: bytes, file: str) -> CompiledModel:
     text = inflater.decompress(packed, _LARGEST_CONTENT)
     if not inflater.eof:
         raise ValueError("cut short")
-    document = json.loads(text)
+    try:
+        document = orjson.loads(text)
+    except orjson.JSONDecodeError:  # It is quicker, but refuses a file name that is not text.
+        document = json.loads(text)
     if version == 1:
         _from_version_1(document, file)
     if version <= 2:  # These have no series statements or functions of time.

@@ -27,6 +27,8 @@ from macrotool.structure.stages import Stages, find_stages
 
 SERIES, ADDFACTOR, DATA, STEADY = range(4)
 KINDS = ("series", "addfactor", "data", "steady")
+# Finding the uses takes a microsecond a node, and a file of the cache about a millisecond.
+_FEWEST_NODES_TO_CACHE = 3_000
 
 
 class Uses(NamedTuple):
@@ -143,7 +145,7 @@ class CompiledModel:
         """The variable of each of `model.equations`."""
         self.ordering = ordering
         self.digest = digest
-        """Identifies the content, for the cache of machine code."""
+        """Identifies the content, for the cache. No other equations may have the same."""
         self.size = len(model.equations)
         self.names = [variable.name for variable in model.variables]
         self.equations = by_variable(model, written_order)
@@ -170,12 +172,13 @@ class CompiledModel:
     def uses(self) -> Uses:
         """What the equations read as written, so without their implicit add-factors."""
 
-        def find() -> list[Ints]:
-            uses = find_uses(self.model.graph, [(eq.left, eq.right) for eq in self.equations])
-            return [np.array(column, dtype=np.int64) for column in uses]
+        def find() -> Uses:
+            return find_uses(self.model.graph, [(eq.left, eq.right) for eq in self.equations])
 
+        if len(self.model.graph) < _FEWEST_NODES_TO_CACHE:
+            return find()
         equation, kind, variable, offset, always = cache.fetch_arrays(
-            cache.key("uses", self.digest), find
+            cache.key("uses", self.digest), lambda: [np.asarray(c, np.int64) for c in find()]
         )
         return Uses(equation, kind, variable, offset, always != 0)
 

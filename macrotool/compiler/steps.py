@@ -170,9 +170,9 @@ def _columns(
     """The kind of step of each node, and its three operands."""
     kind = np.fromiter(map(CODES.__getitem__, graph.ops), np.int64, len(graph))
     lengths = np.fromiter(map(len, graph.args), np.int64, len(graph))
-    flat = np.fromiter(chain(chain.from_iterable(graph.args), (0, 0)), np.int64)
+    flat = np.fromiter(chain.from_iterable(graph.args), np.int64, lengths.sum())
     starts = np.cumsum(lengths) - lengths
-    a, b, c = (np.where(lengths > k, flat[starts + k], 0) for k in range(3))
+    a, b, c = (np.where(lengths > k, flat.take(starts + k, mode="clip"), 0) for k in range(3))
 
     for op, width in (("series", variables), ("data", variables), ("addfactor", equations)):
         timed = kind == CODES[op]

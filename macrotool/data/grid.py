@@ -109,7 +109,10 @@ class Grid(NamedTuple):
         return cell_text(cells[column]) if column < len(cells) else ""
 
     def texts(self, row: int) -> list[str]:
-        return list(map(cell_text, self.rows[row]))
+        cells: list[Any] = self.rows[row]
+        if self.delimiter and "".join(cells).isidentifier():  # Plain names, perhaps thousands.
+            return cells.copy()
+        return list(map(cell_text, cells))
 
     def require_computed(self, row: int, column: int) -> None:
         """Raises if the cell is a formula with no stored value."""
@@ -188,7 +191,9 @@ def _text_grid(text: str, delimiter: str, file: str) -> Grid:
             None,
             ["if it is a panel, pick its rows with --where"],
         )
-    return _grid(_batches(text, delimiter, file), delimiter, file)
+    if '"' in text or " " in text:
+        return _grid(_batches(text, delimiter, file), delimiter, file)
+    return _grid(_unquoted_batches(text, delimiter), delimiter, file)
 
 
 def _grid(batches: Iterable[Batch], delimiter: str, file: str) -> Grid:

@@ -38,7 +38,7 @@ def is_titled(titles: Collection[str], header: str) -> bool:
 
 def is_period_header(header: str) -> bool:
     """Whether it is a word such as `period`, `date` or `year`."""
-    return is_titled(PERIOD, header)
+    return word(header) in PERIOD
 
 
 def heads_long_table(headers: list[str]) -> bool:

@@ -11,6 +11,7 @@ Names are compared without regard to case: `folded` is the wanted names in that 
 
 import re
 from collections.abc import Collection
+from itertools import islice
 from typing import NamedTuple
 
 from macrotool.data.dates import LABEL_FORMS, PART_OF_A_YEAR, is_label, may_be_label
@@ -65,9 +66,9 @@ def find_layout(grid: Grid, wanted: Collection[str], notify: Notify) -> Layout:
     return layout
 
 
-def header_text(grid: Grid, row: int, column: int) -> str:
-    """A name in the header, without the apostrophe that keeps it from passing for a formula."""
-    return grid.text(row, column).removeprefix("'")
+def header_texts(grid: Grid, row: int) -> list[str]:
+    """The names in a header, without the apostrophe that keeps one from passing for a formula."""
+    return [text.removeprefix("'") for text in grid.texts(row)]
 
 
 def _dated_rows(grid: Grid, column: int) -> list[int]:
@@ -111,14 +112,15 @@ def _first_filled_column(grid: Grid) -> int:
     sample = range(min(len(grid.rows), HEADER_ROWS))
     starts = [next((c for c in range(len(grid.rows[r])) if grid.text(r, c)), -1) for r in sample]
     # A title may stand to the left of the table, so only rows with several cells count.
-    wide = [
-        start for row, start in zip(sample, starts, strict=True) if any(grid.rows[row][start + 1 :])
-    ]
+    rests = (islice(grid.rows[row], start + 1, None) for row, start in enumerate(starts))
+    wide = [start for start, rest in zip(starts, rests, strict=True) if any(rest)]
     return max(0, min(wide or starts))
 
 
 def _has_number(cells: list[Cell]) -> bool:
-    return any(is_number(cell) or isinstance(cell, Uncomputed) for cell in cells if cell != "")
+    # A wide row of a forecast is mostly empty, which `filter` passes quickly. It drops 0.0 too.
+    filled = filter(None, cells)
+    return any(is_number(cell) or isinstance(cell, Uncomputed) for cell in filled) or 0.0 in cells
 
 
 def _are_mostly_labels(texts: list[str]) -> bool:
@@ -169,7 +171,7 @@ def _header_row(grid: Grid, first_dated: int, period_column: int, folded: set[st
     """Among titles, names and units: the row with the most wanted names, else the fullest."""
 
     def score(row: int) -> tuple[int, int, bool]:
-        texts = [header_text(grid, row, column) for column in range(len(grid.rows[row]))]
+        texts = header_texts(grid, row)
         names = {text.casefold() for text in texts if text and not is_number(text)}
         # INSEE's names are numbers, such as 010565692.
         names |= folded.intersection(texts)
@@ -187,9 +189,9 @@ def _header_row(grid: Grid, first_dated: int, period_column: int, folded: set[st
 def _check_rows(layout: Layout, notify: Notify) -> None:
     """Refuses a row of numbers with no period, and a row that is longer than the header."""
     grid, header, column, dated = layout
-    for at in range(len(grid.rows[header])):
+    for at in range(0 if grid.delimiter else len(grid.rows[header])):
         grid.require_computed(header, at)
-    width = max(c for c in range(len(grid.rows[header])) if grid.text(header, c)) + 1
+    width = max(c for c, name in enumerate(grid.texts(header)) if name) + 1
     is_dated = set(dated)
     is_ragged = any(len(grid.rows[row]) == len(grid.rows[header]) for row in dated)
     for row in range(header + 1, len(grid.rows)):

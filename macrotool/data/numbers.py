@@ -75,6 +75,8 @@ def readings(cell: Cell) -> tuple[float | None, float | None]:
 
 def is_number(cell: Cell) -> bool:
     """Whether the cell has a value with either mark. A mark for missing is not a number."""
+    if isinstance(cell, str) and cell.isidentifier():  # A header may have thousands.
+        return False
     return any(value is not None and not math.isnan(value) for value in readings(cell))
 
 
@@ -132,37 +134,37 @@ def _mention_flags(file: str, cells: list[Cell], notify: Notify) -> None:
 
 def _plain(cells: list[Cell]) -> Floats | None:
     """The values by the quick way, or None unless every cell is empty or a plain number."""
-    filled = list(filter(None, cells))
-    if len(filled) + cells.count("") < len(cells):  # A workbook's 0.0 is not an empty cell.
-        return None
     try:
-        text = ",".join(filled)  # type: ignore[arg-type]
-        numbers = _as_json(text, len(filled))
-        if numbers is None and "_" not in text:  # Python's float would take 1_000.
-            numbers = np.fromiter(map(float, filled), float, len(filled))
+        text = ",".join(cells)  # type: ignore[arg-type]
+        values = _as_json(text.encode(), len(cells))
+        if values is None and "_" not in text:  # Python's float would take 1_000.
+            values = np.array([float(cell or "nan") for cell in cells])
     except (TypeError, ValueError):
         return None
-    if numbers is None or np.isinf(numbers).any():
+    return None if values is None or np.isinf(values).any() else values
+
+
+def _as_json(text: bytes, count: int) -> Floats | None:
+    """Of `count` cells between commas, if each is empty or a number as JSON spells it.
+
+    orjson rounds as `float` does, and is several times as fast. But its -0 has no sign.
+    """
+    text += b","
+    if text.translate(None, b"0123456789.,eE+-") or b"-0," in text:
         return None
-    if len(filled) == len(cells):
-        return numbers
-    values = np.full(len(cells), np.nan)
-    values[np.frombuffer(bytes(map(bool, cells)), dtype=bool)] = numbers
-    return values
-
-
-def _as_json(text: str, count: int) -> Floats | None:
-    """The numbers between commas, if JSON has them all. orjson rounds as `float` does."""
-    content = f"[{text}]".encode(errors="replace")
-    # JSON's -0 is a whole number, and has no sign.
-    if content.translate(None, b"0123456789.,eE+-") != b"[]" or b"-0," in content[:-1] + b",":
+    characters = np.frombuffer(text, dtype=np.uint8)
+    is_comma = characters == ord(",")
+    ends_empty_cell = is_comma & np.append(True, is_comma[:-1])
+    is_empty = ends_empty_cell[is_comma]
+    if len(is_empty) != count:  # A cell has a comma of its own.
         return None
     try:
-        numbers = orjson.loads(content)
+        numbers = orjson.loads(b"[%b]" % characters[~ends_empty_cell][:-1].tobytes())
     except orjson.JSONDecodeError:
         return None
-    # A cell with a comma of its own gives too many.
-    return np.array(numbers, dtype=float) if len(numbers) == count else None
+    values = np.full(count, np.nan)
+    values[~is_empty] = numbers
+    return values
 
 
 def _votes(both: Sequence[tuple[float | None, float | None]]) -> list[int]:

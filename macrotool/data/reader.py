@@ -22,7 +22,7 @@ from macrotool.data.grid import (
     cell_text,
 )
 from macrotool.data.headers import AREA, VALUE, code
-from macrotool.data.layout import Layout, find_layout, header_text
+from macrotool.data.layout import Layout, find_layout, header_texts
 from macrotool.data.numbers import is_number, read_numbers, readings
 from macrotool.data.period_rows import check_periods, group_check, read_periods
 from macrotool.data.table import Origin, Table, check_size
@@ -86,7 +86,7 @@ def read_table(
     table = _read_columns(layout, columns, options, notify, allow_gaps, allow_errors)
     used = set(columns.values())
     for column, name in headers.items():
-        if code(name) in AREA and column not in used:
+        if column not in used and code(name) in AREA:
             _warn_of_several_areas(layout, column, name, notify)
     return Reading(table, [name for column, name in headers.items() if column not in used])
 
@@ -105,11 +105,8 @@ def _warn_of_several_areas(layout: Layout, column: int, title: str, notify: Noti
 
 def _headers(layout: Layout) -> dict[int, str]:
     grid, header, period_column, _ = layout
-    return {
-        column: header_text(grid, header, column)
-        for column in range(len(grid.rows[header]))
-        if column != period_column and grid.text(header, column)
-    }
+    names = zip(header_texts(grid, header), grid.texts(header), strict=True)
+    return {at: name for at, (name, text) in enumerate(names) if text and at != period_column}
 
 
 def _may_be_panel(grid: Grid) -> bool:
@@ -138,8 +135,10 @@ def _read_columns(
     def locate(position: int) -> tuple[int, int]:
         return rows[position], period_column
 
+    names = header_texts(grid, header)
+
     def describe(row: int, column: int) -> str:
-        return f"{header_text(grid, header, column)} in {(periods or labels)[rows.index(row)]}"
+        return f"{names[column]} in {(periods or labels)[rows.index(row)]}"
 
     def numbers() -> Floats:
         cells, used = grid, list(columns.values())

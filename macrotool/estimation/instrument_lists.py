@@ -48,7 +48,8 @@ def with_outside_series(compiled: CompiledModel, texts: Sequence[str]) -> Compil
     words = dict.fromkeys(plain_name(found[1]) for found in matches if found[1])
     extra = [Variable(name, "exogenous", "") for name in words if name not in known]
     wider = model._replace(variables=[*model.variables, *extra])
-    return CompiledModel(wider, compiled.written_order, compiled.ordering, compiled.digest)
+    digest = f"{compiled.digest} with {len(extra)} inputs"
+    return CompiledModel(wider, compiled.written_order, compiled.ordering, digest)
 
 
 def read_instruments(

@@ -15,7 +15,7 @@ import re
 from collections.abc import Callable, Sequence
 from functools import partial
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 from macrotool import cache
 
@@ -54,16 +54,12 @@ class Rules:
         raise AssertionError(f"no method for {rule}")
 
 
-class _Rule(NamedTuple):
-    symbol: str
-    length: int
-    build: Callable[[list[Any]], Any] | None
-    """Gives the value from the items. None if it only hands its one item on."""
-
-
-class _Reader(NamedTuple):
-    match: Callable[[str, int], re.Match[str] | None]
-    keywords: dict[str, Callable[[str], re.Match[str] | None]]
+_Match = Callable[..., re.Match[str] | None]
+# Plain tuples, as the loop unpacks those quickest.
+_Rule = tuple[str, int, Callable[[list[Any]], Any] | None]
+"""Its symbol, its length, and what makes its value of its items: None if it only hands one on."""
+_Reader = tuple[_Match, dict[str, _Match]]
+"""What finds the next token, and by its kind, what tells if it is a keyword."""
 
 
 class Automaton:
@@ -95,27 +91,31 @@ class Automaton:
         readers, reader_of_state = self._readers, self._tables["reader_of_state"]
         state, final = self._tables["starts"][start]
         states, values = [state], list[Any]()
-        position, place = 0, offset
+        position = place = 0
         while True:
             number = reader_of_state[state]
             match, keywords = readers.get(number) or self._reader(number)
             if found := match(text, position):
                 kind: str = found.lastgroup  # type: ignore[assignment]
-                token, position = Token(found[kind]), found.end()
-                token.kind = kind
-                token.start = place = position - len(token) + offset
+                place, position = found.end(1), found.end()
+                token = Token(text[place:position])
+                token.kind, token.start = kind, place + offset
                 if kind in keywords and (word := keywords[kind](token)):
                     token.kind = word.lastgroup or kind
                     kind = token.kind = kind if is_name and is_name(token) else token.kind
             else:
-                token = self._last_token(text, position, offset, place, states)
+                token = self._last_token(text, position, offset, place + offset, states)
                 kind = END
             while (action := table[state].get(kind)) is not None and action < 0:
                 symbol, length, build = rules[-1 - action]
-                if build:
+                if length == 1:
+                    states.pop()
+                    if build:
+                        values.append(build([values.pop()]))
+                elif build:
                     first = len(values) - length
                     values[first:] = [build(values[first:])]
-                del states[len(states) - length :]
+                    del states[first + 1 :]
                 key = (states[-1], symbol, kind)
                 state = shortcuts.get(key) or self._shortcut(*key)
                 if state == final and kind == END:
@@ -130,8 +130,8 @@ class Automaton:
     def _reader(self, number: int) -> _Reader:
         """Patterns are slow to compile, so each waits until a state needs it. 0 reads any token."""
         choices, keywords = self._tables["readers"][number]
-        self._readers[number] = _Reader(
-            re.compile(f"{self._tables['ignored']}(?:{choices})").match,
+        self._readers[number] = (
+            re.compile(f"{self._tables['ignored']}()(?:{choices})").match,
             {
                 kind: re.compile("|".join(f"(?P<{name}>{word})" for name, word in words)).fullmatch
                 for kind, words in keywords.items()
@@ -148,7 +148,7 @@ class Automaton:
         if position == len(text):
             return _token("", END, previous)
         token = _token(text[position], "", position + offset)
-        if found := self._reader(0).match(text, position):
+        if found := self._reader(0)[0](text, position):
             token = _token(found[0], found.lastgroup or "", position + offset)
         raise ParseError(token, self._expected(states))
 
@@ -156,10 +156,10 @@ class Automaton:
         """The state for a new `symbol`, handed on as far as the next token lets it go."""
         state = self._states[below][symbol]
         while (action := self._states[state].get(kind, 0)) < 0:
-            rule = self._rules[-1 - action]
-            if rule.build:
+            above, _, build = self._rules[-1 - action]
+            if build:
                 break
-            state = self._states[below][rule.symbol]
+            state = self._states[below][above]
         self._shortcuts[below, symbol, kind] = state
         return state
 
@@ -185,9 +185,9 @@ def _prepared(
     method = method or partial(rules.otherwise, name)
     if all(part and not part[1] for part in parts):
         if gives_lone_part and len(parts) == 1:
-            return _Rule(symbol, length, None if length == 1 else itemgetter(parts[0][0]))
+            return (symbol, length, None if length == 1 else itemgetter(parts[0][0]))
         if len(parts) == length:
-            return _Rule(symbol, length, method)
+            return (symbol, length, method)
 
     def build(items: list[Any]) -> Any:
         chosen: list[Any] = []
@@ -202,7 +202,7 @@ def _prepared(
                 chosen = items[part[0]]
         return chosen[0] if gives_lone_part and len(chosen) == 1 else method(chosen)
 
-    return _Rule(symbol, length, build)
+    return (symbol, length, build)
 
 
 def _as_they_are(parts: list[Any]) -> list[Any]:

@@ -87,5 +87,6 @@ def _reader(terminals: Sequence[TerminalDef]) -> tuple[str, dict[str, list[tuple
             if found and found[0] == word.pattern.value:
                 keywords.setdefault(general.name, []).append((word.name, word.pattern.to_regexp()))
                 covered.add(word)
-    choices = (f"(?P<{t.name}>{t.pattern.to_regexp()})" for t in terminals if t not in covered)
+    # With its group at the end, a choice is passed over at a glance at its first character.
+    choices = (f"(?:{t.pattern.to_regexp()})(?P<{t.name}>)" for t in terminals if t not in covered)
     return "|".join(choices) or "(?!)", keywords

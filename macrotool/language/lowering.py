@@ -88,7 +88,8 @@ class Lowering:
         self.symbols = symbols
         self.hidden_functions: set[str] = set()
         self.lets: list[tuple[syntax.Expression, Bindings]] = []
-        self.on_undeclared: Callable[[str, syntax.Name], Symbol] = self.refuse_undeclared
+        self.on_undeclared: Callable[[str, syntax.Name], Symbol] | None = None
+        """Gives a symbol for a name that has none. Without it, such a name is an error."""
         self.on_time: Callable[[Lowering, syntax.Call, Bindings, int], int] = Lowering._refuse_time
         """Lowers a call of one of `OF_TIME`."""
         self.variable_names: set[str] = set()
@@ -178,7 +179,8 @@ class Lowering:
     def _symbol(self, name: syntax.Name, bindings: Bindings) -> Symbol:
         text = full_name(name, bindings)
         local = self.symbols.get(f"{self.owner}.{text}") if self.owner else None
-        return local or self.symbols.get(text) or self.on_undeclared(text, name)
+        symbol = local or self.symbols.get(text)
+        return symbol or (self.on_undeclared or self.refuse_undeclared)(text, name)
 
     def _reference(self, name: syntax.Name, bindings: Bindings, shift: int) -> int:
         if name.text in bindings and not name.indices:
