@@ -14,7 +14,7 @@ import click
 from macrotool.api.reading.locate import default_model, remember_model
 from macrotool.api.reading.models import LoadedModel, as_model
 from macrotool.data.grid import Cell
-from macrotool.data.writer import TableRows, csv_text, file_bytes
+from macrotool.data.writer import TableRows, csv_pieces, file_bytes
 from macrotool.errors import SolveError, printable
 from macrotool.files import write_files
 from macrotool.results.paths import Paths
@@ -117,7 +117,7 @@ def deliver(
     elif output:
         return
     elif not sys.stdout.isatty():
-        sys.stdout.write(csv_text(header, rows))
+        sys.stdout.writelines(csv_pieces(header, rows))
     elif for_terminal:
         click.echo(for_terminal())
     else:

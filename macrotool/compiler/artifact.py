@@ -59,7 +59,8 @@ def dump(model: Model, written_order: Sequence[int], ordering: Ordering) -> byte
         "written_order": written_order,
         "ordering": ordering,
     }
-    text = json.dumps(document, separators=(",", ":"), allow_nan=False)
+    # Nothing here holds itself, and checking for that takes a third of the time.
+    text = json.dumps(document, separators=(",", ":"), allow_nan=False, check_circular=False)
     return MARK + b"%d\n" % FORMAT_VERSION + zlib.compress(text.encode(), _COMPRESSION)
 
 

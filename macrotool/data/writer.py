@@ -22,7 +22,7 @@ _CELLS_AT_ONCE = 100_000
 
 
 class TableRows:
-    """Each period's label and values. `csv_text` knows these, and writes them all at once."""
+    """Each period's label and values. `csv_pieces` knows these, and writes them all at once."""
 
     def __init__(self, table: Table) -> None:
         self.table = table
@@ -48,20 +48,21 @@ def _field(cell: Cell) -> str:
     return "'" + cell if cell.startswith(_FORMULA_STARTS) and not cell[1:].isdigit() else cell
 
 
-def csv_text(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
-    """The rows as CSV. Numbers have the shortest digits that read back exactly."""
+def csv_pieces(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Iterator[str]:
+    """The rows as CSV, in pieces. Numbers have the shortest digits that read back exactly."""
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerow(map(_field, header))
     if not (isinstance(rows, TableRows) and rows.table.names):
         writer.writerows(map(_field, cells) for cells in rows)
-        return buffer.getvalue()
-    table, pieces = rows.table, [buffer.getvalue()]
+        yield buffer.getvalue()
+        return
+    yield buffer.getvalue()
+    table = rows.table
     labels, step = map(str, table.periods), max(1, _CELLS_AT_ONCE // len(table.names))
     for first in range(0, len(table.values), step):
         lines = _lines(table.values[first : first + step])
-        pieces += [f"{label},{line}\n" for line, label in zip(lines, labels, strict=False)]
-    return "".join(pieces)
+        yield "".join([f"{label},{line}\n" for line, label in zip(lines, labels, strict=False)])
 
 
 def _lines(values: Floats) -> list[str]:
@@ -88,4 +89,4 @@ def file_bytes(path: Path, header: Sequence[str], rows: Iterable[Sequence[Cell]]
         from macrotool.data.workbook import workbook_bytes
 
         return workbook_bytes(header, rows)
-    return csv_text(header, rows).encode()
+    return b"".join(map(str.encode, csv_pieces(header, rows)))

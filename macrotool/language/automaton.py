@@ -97,7 +97,7 @@ class Automaton:
             match, keywords = readers.get(number) or self._reader(number)
             if found := match(text, position):
                 kind: str = found.lastgroup  # type: ignore[assignment]
-                place, position = found.end(1), found.end()
+                place, position = found.end("start"), found.end()
                 token = Token(text[place:position])
                 token.kind, token.start = kind, place + offset
                 if kind in keywords and (word := keywords[kind](token)):
@@ -131,7 +131,7 @@ class Automaton:
         """Patterns are slow to compile, so each waits until a state needs it. 0 reads any token."""
         choices, keywords = self._tables["readers"][number]
         self._readers[number] = (
-            re.compile(f"{self._tables['ignored']}()(?:{choices})").match,
+            re.compile(f"{self._tables['ignored']}(?P<start>)(?:{choices})").match,
             {
                 kind: re.compile("|".join(f"(?P<{name}>{word})" for name, word in words)).fullmatch
                 for kind, words in keywords.items()

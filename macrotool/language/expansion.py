@@ -52,8 +52,10 @@ class Expansion:
     def _check(self, statements: list[syntax.Statement], depth: int) -> None:
         for statement in statements:
             if isinstance(statement, syntax.Equation):
-                check_expression(self.source, statement.left)
-                check_expression(self.source, statement.right)
+                # Each level takes a character, and lowering finds a number that is too large.
+                if statement.span[1] - statement.span[0] > limits.NESTING:
+                    check_expression(self.source, statement.left)
+                    check_expression(self.source, statement.right)
             elif isinstance(statement, syntax.Series):
                 check_expression(self.source, statement.value)
             elif isinstance(statement, syntax.Loop):

@@ -140,6 +140,8 @@ class Lowering:
         if isinstance(expression, syntax.Name):
             return self._reference(expression, bindings, shift)
         if isinstance(expression, syntax.Number):
+            if math.isinf(expression.value):
+                raise self.source.error("this number is too large", expression.span)
             return self.graph.number(expression.value)
         if isinstance(expression, syntax.Binder):
             raise self.source.error("`in` belongs at the start of a sum", expression.span)
