@@ -43,7 +43,7 @@ class ParseError(Exception):
     def __init__(self, token: Token, expected: set[str]) -> None:
         self.token = token
         self.expected = expected
-        """The kinds that could have stood there."""
+        """The kinds that could have stood there, other than END."""
 
 
 class Rules:
@@ -174,7 +174,8 @@ class Automaton:
                 stack.append(self._states[stack[-1]][symbol])
             return action is not None
 
-        return {kind for kind in self._states[states[-1]] if kind.isupper() and fits(kind)}
+        kinds = self._states[states[-1]].keys() - {END}
+        return {kind for kind in kinds if kind.isupper() and fits(kind)}
 
 
 def _prepared(

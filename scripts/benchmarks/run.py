@@ -7,6 +7,7 @@ import tempfile
 
 from scripts.benchmarks import (
     commands,
+    edits,
     estimation,
     large_policies,
     long_table,
@@ -17,6 +18,11 @@ from scripts.benchmarks import (
 from scripts.benchmarks.timing import ROOT, typical_unit
 
 CASES = [
+    edits.edit_sandy,
+    edits.edit_frbus,
+    edits.edit_multicountry,
+    edits.edit_regions,
+    edits.long_horizon,
     commands.sandy,
     commands.frbus,
     commands.multicountry_memory,

@@ -116,7 +116,7 @@ def test_a_warm_run_loads_no_heavy_library(tmp_path):
     assert "lark" in cold
     assert [
         name
-        for name in ("lark", "scipy", "matplotlib", "pandas", "rich", "compiler.emit")
+        for name in ("lark", "scipy", "matplotlib", "pandas", "rich", "compiler.steps")
         if name in warm
     ] == []
 
