@@ -24,8 +24,9 @@ if TYPE_CHECKING:
 
 # Passes through a tape, after which interpreting has lost about what compiling would cost.
 _PASSES_TO_REPAY = 20_000
-# A model that is run again unchanged will probably be run many more times, and they all gain.
-_PASSES_IF_RUN_BEFORE = 1_000
+# A model that is run again unchanged will probably be run many more times, which all gain. So it is
+# compiled sooner, the shorter the wait: after this many passes for each step. A rule of thumb.
+_PASSES_A_STEP_IF_RUN_BEFORE = 0.25
 # Past this many steps, LLVM's careful code generator takes many seconds. A rule of thumb.
 _LARGE_KERNEL = 50_000
 # The kernel, the arrays, the part, the first row, the number of rows, and the output.
@@ -64,7 +65,9 @@ class _Tape:
         self.run_count = int(self.parts[-1])
         self.tally = np.zeros(1, dtype=np.int64)
         """Of the runs of steps that have been interpreted."""
-        passes = _PASSES_IF_RUN_BEFORE if was_run_before else _PASSES_TO_REPAY
+        passes = _PASSES_TO_REPAY
+        if was_run_before:
+            passes = min(passes, int(_PASSES_A_STEP_IF_RUN_BEFORE * self.runs[-1]))
         self.due_at = 0 if native.is_made(identity) else passes * self.run_count
 
 
@@ -94,10 +97,10 @@ class Kernel(Packed):
         self.entry = Code(address, _ENTRY_ARGUMENTS)
         self.change(0, self.entry)
 
-    def compile_if_due(self, rows_to_come: int = 0) -> None:
+    def compile_if_due(self, passes_to_come: int = 0) -> None:
         """Changes to machine code if the work repays it. That loses what is in scratch."""
         tape = self._tape
-        if not self._is_final and tape.tally[0] + rows_to_come * tape.run_count >= tape.due_at:
+        if not self._is_final and tape.tally[0] + passes_to_come * tape.run_count >= tape.due_at:
             self._enter_by(native.load(tape.identity, self._machine_code))
             self._is_final, tape.due_at = True, 0
 

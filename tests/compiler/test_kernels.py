@@ -160,10 +160,12 @@ def test_a_change_to_machine_code_in_the_middle_of_a_run_shows_nowhere(model, mo
     series = {"x": np.cos(np.arange(3000)), "y": [1.0]}
     expected = model(text.format(method), **series).simulate(method=method)
     monkeypatch.setattr(execution, "_PASSES_TO_REPAY", 1500)
+    monkeypatch.setattr("macrotool.simulation.period.solver._USUAL_SWEEPS", 0)
     monkeypatch.setattr("macrotool.simulation.period.solver._EQUATIONS_IN_A_STINT", 1)
     changed = model(text.format(method + " again"), **series).simulate(method=method)
     assert changed.values.tobytes() == expected.values.tobytes()
-    assert changed._frame.kernels().residuals()._is_final
+    tapes = execution._tapes[changed._frame.compiled].values()
+    assert any(tape.tally[0] > 0 and tape.due_at == 0 for tape in tapes)
 
 
 def test_one_scenario_is_interpreted_and_many_replicas_are_compiled(model):

@@ -38,6 +38,8 @@ from macrotool.structure.ordering import Block
 _FEWEST_FOR_VECTORS = 16
 # For a trial step of an optimiser, which can simply be shortened.
 _QUICK_ITERATIONS = 8
+# In a period. It only tells how much work is to come. A rule of thumb.
+_USUAL_SWEEPS = 5
 # Machine code cannot be interrupted, so it returns after evaluating about this many equations. A
 # stint is never shorter than any method's usual limit, so only a raised limit takes several.
 _EQUATIONS_IN_A_STINT, _SHORTEST_STINT = 10_000_000, 2_000
@@ -173,8 +175,10 @@ class PeriodSolver:
         progress = self.state.progress
         stints_on_block = 0
         while True:
-            for kernel in (self.state.sweeps, self.state.jacobians, self.state.residuals):
-                kernel.compile_if_due()
+            rows = end - int(progress[ROW])
+            self.state.sweeps.compile_if_due(rows * (_USUAL_SWEEPS if self.simultaneous else 1))
+            self.state.jacobians.compile_if_due(rows)
+            self.state.residuals.compile_if_due(rows)
             began_at = (progress[ROW], progress[BLOCK])
             outcome = self._loop(self._packed, end, self.iterations + self._stint)
             if outcome == PAUSED:
