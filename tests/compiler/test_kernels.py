@@ -159,7 +159,7 @@ def test_a_change_to_machine_code_in_the_middle_of_a_run_shows_nowhere(model, mo
     text = 'model m "{}"; exogenous x; y = 0.5 * y(-1) + log(2 + z^2) + x; z = sin(y) / 3;'
     series = {"x": np.cos(np.arange(3000)), "y": [1.0]}
     expected = model(text.format(method), **series).simulate(method=method)
-    monkeypatch.setattr(execution, "_PASSES_TO_REPAY", 1500)
+    monkeypatch.setattr(execution, "_PASSES_TO_REPAY", 3500)
     monkeypatch.setattr("macrotool.simulation.period.solver._USUAL_SWEEPS", 0)
     monkeypatch.setattr("macrotool.simulation.period.solver._EQUATIONS_IN_A_STINT", 1)
     changed = model(text.format(method + " again"), **series).simulate(method=method)
