@@ -24,6 +24,9 @@ import numpy as np
 
 from macrotool import cache
 
+FEWEST_FOR_VECTORS = 16
+"""Vector instructions compile slowly, and need loops of a few times their width to repay it."""
+
 _DTYPES = (np.dtype(np.float64), np.dtype(np.int64))
 # Laid over an array, this gives its address, even if the array is empty.
 _NO_BYTES = ctypes.c_char * 0

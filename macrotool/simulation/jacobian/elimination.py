@@ -18,10 +18,12 @@ The loops over periods are in `native.py`, where Q is `current`, E is `past`, e 
 `ahead` and z is `later`. There is no pivoting across periods, so a singular Q stops it.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from macrotool.arrays import Floats
-from macrotool.compiler.native import Packed, routine
+from macrotool.compiler.native import FEWEST_FOR_VECTORS, Code, Packed, routine
 from macrotool.simulation.jacobian import native
 from macrotool.simulation.jacobian.banded import Banded, SingularError, State, find_state
 
@@ -76,8 +78,12 @@ class BlockElimination:
             for first, end in self._stints:
                 self._eliminate(first, end)
 
+    def _routine(self, loop: Callable[..., int], right_sides: int = 1) -> Code:
+        longest = max(self._system.size, self.stored_columns, right_sides)
+        return routine(loop, wide=longest >= FEWEST_FOR_VECTORS)
+
     def _eliminate(self, first: int, end: int) -> None:
-        if routine(native.eliminate, wide=True)(self._packed, first, end) == native.SINGULAR:
+        if self._routine(native.eliminate)(self._packed, first, end) == native.SINGULAR:
             raise SingularError
 
     def __call__(self, right: Floats) -> Floats:
@@ -90,10 +96,10 @@ class BlockElimination:
         for first, end in self._stints:
             if not self._keeps_all:
                 self._eliminate(first, end)
-            routine(native.forward, wide=True)(self._packed, first, end, y, width, known)
+            self._routine(native.forward, width)(self._packed, first, end, y, width, known)
         later = np.zeros(2 * system.leads.length * width)
         for first, end in reversed(self._stints):
-            routine(native.backward, wide=True)(self._packed, first, end, y, width, later)
+            self._routine(native.backward, width)(self._packed, first, end, y, width, later)
         return (y[:, self._place] * self._columns[:, None])[:: self._time].reshape(right.shape)
 
 

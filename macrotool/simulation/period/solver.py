@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from macrotool.compiler.native import Code, Packed, routine
+from macrotool.compiler.native import FEWEST_FOR_VECTORS, Code, Packed, routine
 from macrotool.errors import SolveError
 from macrotool.scenario.frame import Frame
 from macrotool.simulation.period.native.loop import solve_periods
@@ -34,8 +34,6 @@ from macrotool.simulation.period.patterns import lay_out
 from macrotool.simulation.settings import Settings
 from macrotool.structure.ordering import Block
 
-# Vector instructions take longer to compile, and need loops of a few times their width to repay it.
-_FEWEST_FOR_VECTORS = 16
 # For a trial step of an optimiser, which can simply be shortened.
 _QUICK_ITERATIONS = 8
 # In a period. It only tells how much work is to come. A rule of thumb.
@@ -140,7 +138,7 @@ class PeriodSolver:
         if not blocks:
             return unused, 0
         solve, work_needed = chosen()
-        wide = any(len(block.feedback) >= _FEWEST_FOR_VECTORS for block in self.simultaneous)
+        wide = any(len(block.feedback) >= FEWEST_FOR_VECTORS for block in self.simultaneous)
         return routine(solve, wide=wide), max(work_needed(len(b.feedback)) for b in blocks)
 
     @property
