@@ -119,7 +119,7 @@ def test_each_run_after_an_edit_equals_one_on_an_empty_cache(
             expected = cli(*job)
         monkeypatch.setenv("MACROTOOL_CACHE", str(shared))
         with monkeypatch.context() as eager:
-            eager.setattr(execution, "_PASSES_A_STEP_IF_RUN_BEFORE", draft.random.choice([0, 100]))
+            eager.setattr(execution, "_PASSES_TO_REPAY", draft.random.choice([8, 20_000]))
             assert [cli(*job), cli(*job)] == [expected] * 2, (step, job)
         if step % 5 == 4:
             spoil(shared, draft.random, 0.3)

@@ -24,8 +24,9 @@ if TYPE_CHECKING:
 
 # Passes through a tape, after which interpreting has lost about what compiling would cost.
 _PASSES_TO_REPAY = 20_000
-# A model that is run again unchanged will probably be run many more times, which all gain. So it is
-# compiled sooner, the shorter the wait: after this many passes for each step. A rule of thumb.
+# A model that is run again unchanged will probably be run many more times. Its sweeps, which take
+# most of a solve, are then compiled after this many passes for each step: the shorter the wait, the
+# sooner. A rule of thumb.
 _PASSES_A_STEP_IF_RUN_BEFORE = 0.25
 # Past this many steps, LLVM's careful code generator takes many seconds. A rule of thumb.
 _LARGE_KERNEL = 50_000
@@ -59,14 +60,14 @@ class _Tape:
         self.identity = identity
         key = cache.key("tape", identity)
         was_run_before = cache.has(key)
-        (has_lanes,), numbers, self.parts, self.runs, *self.operands = cache.fetch_arrays(key, make)
+        flags, numbers, self.parts, self.runs, *self.operands = cache.fetch_arrays(key, make)
         self.numbers = numbers.view(np.float64)
-        self.has_lanes = bool(has_lanes)
+        self.has_lanes, self.is_final, is_iterated = map(bool, flags)
         self.run_count = int(self.parts[-1])
         self.tally = np.zeros(1, dtype=np.int64)
         """Of the runs of steps that have been interpreted."""
         passes = _PASSES_TO_REPAY
-        if was_run_before:
+        if was_run_before and is_iterated:
             passes = min(passes, int(_PASSES_A_STEP_IF_RUN_BEFORE * self.runs[-1]))
         self.due_at = 0 if native.is_made(identity) else passes * self.run_count
 
@@ -83,14 +84,13 @@ class Kernel(Packed):
         self.width = width
         """Of the output for one period."""
         self._tape, self._listing = tape, listing
-        # Lanes are faster than straight machine code, and have last digits of their own.
-        self._is_final = tape.has_lanes
+        self._is_final = tape.is_final
         scratch = np.empty(tape.runs[-1])
         scratch[: len(tape.numbers)] = tape.numbers
         lengths = (len(compiled.names), compiled.size, width)
         super().__init__((0, scratch, *lengths, tape.tally, tape.parts, tape.runs, *tape.operands))
         self.compile_if_due()
-        if tape.has_lanes or not self._is_final:
+        if tape.is_final or not self._is_final:
             self._enter_by(_interpreter(tape.has_lanes))
 
     def _enter_by(self, address: int) -> None:

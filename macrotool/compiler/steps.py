@@ -78,6 +78,8 @@ class Listing(NamedTuple):
     numbers: Floats
     """The array of the leaves that are numbers."""
     parts: int
+    is_iterated: bool
+    """Whether any part is."""
 
 
 class _Nodes(NamedTuple):
@@ -160,7 +162,7 @@ def list_steps(
         )
         if (count := routine(_walk)(walk)) != _NONE:
             used = Steps._make(column[:count] for column in steps)
-            return Listing(used, np.array(graph.numbers, dtype=float), len(parts))
+            return Listing(used, np.array(graph.numbers, dtype=float), len(parts), bool(moving))
         room *= 2
 
 
@@ -225,6 +227,8 @@ def _walk(walk: _Walk) -> int:
         leaf = walk.stored_leaf[store - walk.first_store]
         if leaf != _NONE:
             walk.step_of[leaf] = walk.step_of[nodes.a[store]]
+            # To its users' forms it is any variable, however it was computed.
+            walk.steps.role[walk.step_of[leaf]] = nodes.kind[leaf]
     for step in range(count - 1, -1, -1):
         _hand_down(walk, step)
     return count

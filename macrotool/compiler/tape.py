@@ -16,10 +16,12 @@ from macrotool.arrays import Flags, Ints
 from macrotool.compiler.operations import APPROXIMATED, CODES, IN_LANES, KINDS, OPERAND_COUNTS
 from macrotool.compiler.steps import Listing, Steps
 
-# Rules of thumb. A run in lanes has a few times a vector's width. And a tape with lanes is never
-# compiled, so they must take a good share of its steps.
+# Rules of thumb. A run in lanes has a few times a vector's width. Lanes take long to compile, so
+# they must get a good share of the steps.
 _SHORTEST_IN_LANES = 24
 _LEAST_SHARE = 0.4
+# Where the mean run is this long, the interpreter is as fast as straight machine code.
+_LONG_RUN = 64
 _BEFORE_ALL_PARTS = -1
 
 
@@ -31,7 +33,7 @@ def code_in_lanes(kind: Ints | int, a_in_line: Flags | bool, b_in_line: Flags | 
 def make_tape(listing: Listing) -> list[Ints]:
     """The arrays of a tape, in this order:
 
-    one number   whether it has lanes
+    flags        whether it has lanes, is never to be compiled, and has an iterated part
     numbers      the bits of the first values of scratch
     parts        the first run of each part, and the number of runs
     runs         the first step and the code of each run, and the number of steps
@@ -50,8 +52,11 @@ def make_tape(listing: Listing) -> list[Ints]:
     has_lanes = in_role[~is_number].sum() > _LEAST_SHARE * (~is_number).sum()
     if has_lanes:
         codes = _with_lanes(steps, starts, in_role)
+    # Machine code has no lanes, so its exp and log would have other last digits.
+    approximates = ((codes >= len(KINDS)) & _is_among(steps.kind[starts], APPROXIMATED)).any()
+    is_final = approximates or (has_lanes and (~is_number).sum() >= _LONG_RUN * len(starts))
     return [
-        np.array([has_lanes], dtype=np.int64),
+        np.array([has_lanes, is_final, listing.is_iterated], dtype=np.int64),
         listing.numbers[steps.a[is_number]].view(np.int64),
         np.searchsorted(steps.part[starts], np.arange(listing.parts + 1)),
         np.append(np.column_stack([starts, codes]), len(order)),
@@ -107,19 +112,22 @@ def _rearranged(steps: Steps, order: Ints) -> Steps:
     return steps
 
 
+def _is_among(kind: Ints, names: tuple[str, ...]) -> Flags:
+    return np.array([name in names for name in KINDS])[kind]
+
+
 def _with_lanes(steps: Steps, starts: Ints, in_role: Flags) -> Ints:
     """The code of each run."""
     kind, counts = steps.kind[starts], _operand_counts(steps)[starts]
-
-    def is_among(kinds: tuple[str, ...]) -> Flags:
-        return np.isin(kind, [CODES[name] for name in kinds])
 
     def is_in_line(field: Ints) -> Flags:
         gap = field - np.arange(len(field))
         same: Flags = np.maximum.reduceat(gap, starts) == np.minimum.reduceat(gap, starts)
         return same
 
-    suits = is_among(IN_LANES) & ~(is_among(APPROXIMATED) & (steps.exact[starts] == 1))
+    suits = _is_among(kind, IN_LANES) & ~(
+        _is_among(kind, APPROXIMATED) & (steps.exact[starts] == 1)
+    )
     in_lanes = code_in_lanes(kind, is_in_line(steps.a), is_in_line(steps.b) & (counts > 1))
     return np.where(in_role[starts] & suits, in_lanes, kind)
 

@@ -112,7 +112,8 @@ def test_a_warm_run_loads_no_heavy_library(tmp_path):
         "--shock",
         "WT *= 1.01",
     ]
-    cold, warm = (process(tmp_path / "cache", *arguments).communicate()[1] for _ in range(2))
+    # The second run may still compile.
+    cold, _, warm = (process(tmp_path / "cache", *arguments).communicate()[1] for _ in range(3))
     assert "lark" in cold
     assert [
         name
