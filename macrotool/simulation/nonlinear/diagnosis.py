@@ -131,6 +131,10 @@ def no_solution(window: Window, outcome: Outcome, limit: int) -> MacrotoolError:
         outcome = outcome._replace(point=without_underflow(outcome.point))
     if undefined := undefined_at(window, outcome.point):
         return undefined
+    if outcome.blocked is not None and not np.isfinite(outcome.blocked).all():
+        column = int(np.flatnonzero(~np.isfinite(outcome.blocked).all(axis=0))[0])
+        name = frame.compiled.names[window.variables[column]]
+        return SolveError(f"no solution found: {name} grows past the largest number, 1.8e308")
     blocked = None if outcome.blocked is None else undefined_at(window, outcome.blocked)
     if isinstance(blocked, InputError):
         return blocked

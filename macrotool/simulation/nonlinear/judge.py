@@ -42,6 +42,8 @@ _MOST_PASSES = 30
 _LOST = 1e-10
 # The relative rounding of a double.
 _ROUNDING = 1e-16
+# Multiples of this, less their whole part, keep as far from each other as any can.
+_GOLDEN = 0.618_033_988_75
 # The terms of an implicit equation may be in any units, so they lend only this share as a size.
 _SHARE_OF_IMPLICIT = 1e-9
 
@@ -106,7 +108,9 @@ class Judge:
         self, x: Floats, magnitudes: Floats, solve: LinearSolve, rounded: Flags | bool = True
     ) -> Floats:
         """How far rounding in the `rounded` equations moves each variable, for its size."""
-        moves = abs(solve(_ROUNDING * magnitudes * rounded, ROUGH))
+        # Errors in proportion to the terms would cancel in two equations that are nearly the same.
+        uneven = 0.25 + 1.5 * ((0.5 + _GOLDEN * np.arange(x.shape[1])) % 1)
+        moves = abs(solve(_ROUNDING * magnitudes * uneven * rounded, ROUGH))
         sizes = np.maximum(abs(x), np.where(self._explicit, magnitudes, 0.0))
         if not (moves <= ACCURATE * sizes.max(axis=0)).all():
             sizes = self.sizes(x, magnitudes)

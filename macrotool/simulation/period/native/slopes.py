@@ -6,13 +6,14 @@ variables' errors move it by a share of those terms, and it is measured against 
 
 How far the terms could move y is its `reach`: J^-1 t, where t is the size of the terms of each
 feedback equation, with those behind them in the core. Rounding moves y by about 1e-16 of that.
+Each t gets an uneven weight, or those of two equations that are nearly the same would cancel.
 """
 
 import math
 
 from macrotool.arrays import Floats
 from macrotool.compiler.execution import run
-from macrotool.simulation.dense import factorize, substitute
+from macrotool.simulation.dense import factorize, substitute, uneven
 from macrotool.simulation.period.native.reduction import reduce_block
 from macrotool.simulation.period.native.state import CHECK_FAILED, SOLVED, UNSURE, Solver, sweep
 from macrotool.simulation.settings import UNDERFLOW
@@ -58,7 +59,7 @@ def linearise(solver: Solver, block: int, row: int, size: int) -> bool:
         return False
     reach = solver.reach
     for k in range(size):
-        reach[k] = feedback_terms[k]
+        reach[k] = feedback_terms[k] * uneven(k)
     substitute(solver.matrix, size, solver.pivots, reach)
     return True
 
