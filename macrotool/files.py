@@ -50,6 +50,12 @@ def read_if_there(path: Path, limit: int) -> bytes | None:
     return read_bytes(path, limit) if os.path.isfile(path) else None
 
 
+def may_be_workfile(content: bytes, name: str) -> bool:
+    """A quick look, which spares other files the import of `data/workfiles`."""
+    starts = (b"New Micro", b"EViews File", b"\x1f\x8b", b"{")
+    return name.lower().endswith((".wf1", ".wf2")) or content.startswith(starts)
+
+
 def too_large(name: str, limit: int) -> InputError:
     return InputError(f"{name} is larger than the limit of {limit // 2**20} MB")
 

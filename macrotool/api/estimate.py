@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
-from macrotool.api.options import EstimateOptions, as_list, check_keys, describes
+from macrotool.api.options import Choice, EstimateOptions, as_list, check_keys, describes
 from macrotool.api.reading.inputs import LoadedScenario
-from macrotool.api.reading.models import ModelSource, as_model
+from macrotool.api.reading.models import LoadedModel, ModelSource, as_model
 from macrotool.api.reading.tables import TableSource
 from macrotool.errors import InputError
 from macrotool.estimation.criterion import Criterion
@@ -80,7 +80,7 @@ def estimate(
     chosen_errors = None if robust is None else parse_robust(robust)
     system = method if method in SYSTEM_METHODS else None
     notes = Notes(options.get("notify"))
-    loaded = as_model(model, notes, options.get("replace"))
+    loaded = _to_estimate(model, notes, options.get("replace"))
     if reason := loaded._compiled.model.unestimable:
         raise InputError(f"this model cannot be estimated: {reason}")
     texts = as_list(instruments)
@@ -124,6 +124,16 @@ def estimate(
         robust=chosen_errors.name if chosen_errors else None,
         tests=tested,
     )
+
+
+def _to_estimate(model: ModelSource, notes: Notes, replacements: Any) -> LoadedModel:
+    """Of a workfile, it is the stored equations that are estimated, unless some are replaced."""
+    if isinstance(model, LoadedModel):
+        is_plain = len(model._sources) == 1 and model.path.suffix.lower() in (".wf1", ".wf2")
+        if replacements or model._choice.regressions or not is_plain:
+            return as_model(model, notes, replacements)
+        return as_model(model.path, notes, None, model._choice._replace(regressions=True))
+    return as_model(model, notes, replacements, Choice(regressions=not replacements))
 
 
 def _groups(

@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from macrotool import limits
+from macrotool.api.options import Choice
 from macrotool.api.reading.compiling import Importer
+from macrotool.api.reading.models import read_model
 from macrotool.compiler import artifact
 from macrotool.compiler.compiled import STEADY
 from macrotool.compiler.pipeline import compile_imported
 from macrotool.data.table import Table
 from macrotool.errors import InputError
-from macrotool.files import display_name, read_bytes
+from macrotool.files import display_name
 from macrotool.language.syntax import Comment
 from macrotool.language.writer import model_text
 
@@ -22,18 +23,23 @@ class Translation(NamedTuple):
     notes: Sequence[str]
 
 
-def translate(file: Path) -> Translation:
+def translate(file: Path, choice: Choice) -> Translation:
     """The text and the data that give the same results as the file itself."""
     name = display_name(file)
-    imported = Importer(file, name, read_bytes(file, limits.MODEL_BYTES)).imported()
+    imported = Importer(file, name, read_model(file), choice).imported()
     if imported is None:
-        raise InputError(f"{name} is neither a Dynare nor a bimets file")
+        raise InputError(f"{name} is not a Dynare, bimets or EViews file")
     # A fault is best shown in the file that the user knows.
     compiled = artifact.parse(compile_imported(imported), name)
     text = model_text([Comment(f"Imported from {file.name}."), *imported.statements])
     data = imported.data
     # A terminal row that nothing reads would be taken for one more period to simulate.
     reads_terminal = compiled.max_lead or STEADY in compiled.uses.kind
-    if data is not None and not reads_terminal and data.end.number > 1:
+    if (
+        data is not None
+        and compiled.model.experiment
+        and not reads_terminal
+        and data.end.number > 1
+    ):
         data = data._replace(values=data.values[:-1])
     return Translation(text, data, imported.notes)

@@ -4,6 +4,7 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from macrotool import limits
+from macrotool.api.options import Choice
 from macrotool.api.reading.models import TEXT, LoadedModel, as_model, from_content
 from macrotool.data.grid import Notify
 from macrotool.files import too_large
@@ -66,13 +67,22 @@ class Model(LoadedModel):
 
 
 def load(
-    path: str | os.PathLike[str], *, replace: Any = None, notify: Notify | None = None
+    path: str | os.PathLike[str],
+    *,
+    model: str | None = None,
+    page: str | None = None,
+    scenario: str | None = None,
+    replace: Any = None,
+    notify: Notify | None = None,
 ) -> Model:
     """Compile a model file, or take it from the cache.
 
     Args:
-        path: A `.mdl`, `.mdlc`, Dynare or bimets file. A name that is not found as given is looked
-            for in `./models`, and then among the bundled models.
+        path: A `.mdl`, `.mdlc`, Dynare, bimets or EViews file. A name that is not found as given
+            is looked for in `./models`, and then among the bundled models.
+        model: The name of a model in an EViews workfile, if it has several.
+        page: The same for a page, also of any workfile that is later given as data.
+        scenario: The name of a scenario in the workfile, whose overrides and exclusions apply.
         replace: A `.mdl` file whose equations replace the model's, or a list of them.
         notify: A function that is told which file was taken, if it had to be looked for.
 
@@ -86,14 +96,14 @@ def load(
         >>> macrotool.load("sandy.mdl").endogenous[:3]
         ('CG', 'PM', 'OP')
     """
-    return _public(as_model(path, notify, replace))
+    return _public(as_model(path, notify, replace, Choice(model, page, scenario)))
 
 
 def parse(text: str) -> Model:
     """Compile a model from its text.
 
     Args:
-        text: What a `.mdl`, Dynare or bimets file would hold.
+        text: What a `.mdl`, Dynare, bimets or EViews text file would hold.
 
     Returns:
         A `Model`. It has no file, so its jobs must be given their data.
@@ -112,4 +122,4 @@ def parse(text: str) -> Model:
 
 
 def _public(loaded: LoadedModel) -> Model:
-    return Model(loaded.path, loaded._sources, loaded._artifact, loaded._compiled)
+    return Model(loaded.path, loaded._sources, loaded._artifact, loaded._compiled, loaded._choice)

@@ -1,7 +1,7 @@
 """The keyword arguments that several jobs share: their types, their meaning and their checks."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypedDict, TypeVar
+from typing import Any, NamedTuple, TypedDict, TypeVar
 
 from macrotool.data.grid import ReadOptions
 from macrotool.data.periods import FREQUENCIES
@@ -12,6 +12,17 @@ TERMINALS = ("data", "steady", "level", "growth")
 PLAN_METHODS = ("highs", "barrier", "frisch", "decompose")
 
 Job = TypeVar("Job", bound=Callable[..., Any])
+
+
+class Choice(NamedTuple):
+    """What to take from a workfile."""
+
+    model: str | None = None
+    page: str | None = None
+    """Also of the workfiles that are given as data."""
+    scenario: str | None = None
+    regressions: bool = False
+    """Whether to take its stored equations, for `estimate`, in place of a model."""
 
 
 class EstimateOptions(TypedDict, total=False):

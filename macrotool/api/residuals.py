@@ -8,18 +8,23 @@ from macrotool.api.reading.models import ModelSource
 from macrotool.api.reading.tables import TableSource
 from macrotool.data.table import Table
 from macrotool.results.paths import Paths
-from macrotool.scenario.tracking import track
+from macrotool.scenario.tracking import track, track_where_possible
 
 
 @describes(DataOptions)
 def residuals(
-    model: ModelSource, data: TableSource = None, **options: Unpack[DataOptions]
+    model: ModelSource,
+    data: TableSource = None,
+    *,
+    partial: bool = False,
+    **options: Unpack[DataOptions],
 ) -> Paths:
     """Find the add-factors with which a model reproduces its data.
 
     Args:
         model: A `Model`, or the path of one.
         data: As for `simulate`. They must have the endogenous variables too.
+        partial: Whether to give NaN where the data do not give a residual, and not raise.
         **options: Those below.
 
     Returns:
@@ -37,7 +42,11 @@ def residuals(
     """
     check_keys(options, DataOptions)
     scenario = LoadedScenario(model, data, options)
-    start, end = scenario.choose_range("residuals")
+    whole = (scenario.table.start, scenario.table.end) if partial else ()
+    start, end = scenario.choose_range("residuals", *whole)
     frame = scenario.unsolved(start, end)
-    track(frame)
+    if partial:
+        track_where_possible(frame, scenario.notes)
+    else:
+        track(frame)
     return Paths(Table(start, scenario.model.endogenous, frame.addfactors[frame.span]))

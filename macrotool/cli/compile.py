@@ -23,7 +23,12 @@ def command(model: str | None, output: Path | None) -> None:
     opened = console.open_model(model)
     source = opened.path
     output = output or (Path(source.name) if is_bundled(source) else source).with_suffix(".mdlc")
-    if output.resolve() == source.resolve() or output.suffix.lower() in (".mdl", ".mod"):
+    if output.resolve() == source.resolve() or output.suffix.lower() in (
+        ".mdl",
+        ".mod",
+        ".wf1",
+        ".wf2",
+    ):
         raise InputError(
             f"{output} would be overwritten with a compiled model; name a .mdlc with -o"
         )

@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+from macrotool.api.options import Choice
 from macrotool.api.reading.locate import default_model, remember_model
 from macrotool.api.reading.models import LoadedModel, as_model
 from macrotool.data.grid import Cell
@@ -28,10 +29,16 @@ def tell(text: str) -> None:
     click.echo(printable(text), err=True)
 
 
-def open_model(name: str | None) -> LoadedModel:
+def workfile_choice() -> Choice:
+    given = click.get_current_context().meta
+    return Choice(given.get("--model"), given.get("--page"), given.get("--scenario"))
+
+
+def open_model(name: str | None, *, to_estimate: bool = False) -> LoadedModel:
     """The model named, or else the default one. It becomes the one last used here."""
-    replacements = click.get_current_context().meta.get("replace")
-    model = as_model(default_model(tell) if name is None else name, tell, replacements)
+    replacements = click.get_current_context().meta.get("--replace")
+    choice = workfile_choice()._replace(regressions=to_estimate and not replacements)
+    model = as_model(default_model(tell) if name is None else name, tell, replacements, choice)
     remember_model(model.path)
     gc.freeze()  # The model stays to the end, so the collector need never look through it.
     return model

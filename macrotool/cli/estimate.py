@@ -53,7 +53,9 @@ def command(
       macrotool estimate economy.mdl -o estimates.csv --plot fit.png
     """
     with console.failure_as_json(as_json):
-        result = estimate(console.open_model(model), notify=console.tell, **settings)
+        result = estimate(
+            console.open_model(model, to_estimate=True), notify=console.tell, **settings
+        )
     files = {}
     if plot:
         from macrotool.report.charts.fits import fit_plot

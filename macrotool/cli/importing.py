@@ -14,15 +14,16 @@ from macrotool.files import write_files
 @click.command("import")
 @click.argument("file", type=click.Path(readable=False, path_type=Path))
 @options.file_to_write("-o", "--output", kinds=(".mdl",), help="Default: NAME.mdl in this folder.")
+@options.workfile
 @click.option("--force", is_flag=True, help="Overwrite existing files.")
 def command(file: Path, output: Path | None, force: bool) -> None:
-    """Translate a Dynare or bimets file to .mdl, with a .csv if it holds data.
+    """Translate a Dynare, bimets or EViews file to .mdl, with a .csv if it holds data.
 
     \b
     Example:
       macrotool import klein.txt -o klein.mdl
     """
-    imported = translate(file)
+    imported = translate(file, console.workfile_choice())
     output = output or Path(f"{file.stem}.mdl")
     files = {output: imported.text.encode()}
     if imported.data is not None:

@@ -74,12 +74,32 @@ def replace(**more: Any) -> Callable[[Command], Command]:
     return click.option("--replace", multiple=True, type=FILE, metavar="FILE", help=help, **more)
 
 
-# `console.open_model` takes the replacements from the context, so no command need pass them on.
+def _into_context(context: click.Context, option: click.Parameter, value: Any) -> None:
+    context.meta[option.opts[0]] = value
+
+
+# `console.open_model` takes these from the context, so no command need pass them on.
+workfile = _all(
+    *(
+        click.option(
+            flag,
+            f"{flag[2:]}_name",
+            metavar="NAME",
+            help=help,
+            expose_value=False,
+            callback=_into_context,
+        )
+        for flag, help in {
+            "--model": "The model to take from an EViews workfile.",
+            "--page": "The page to take from it, or from a workfile of data.",
+            "--scenario": "Apply the overrides and exclusions of a scenario that it stores.",
+        }.items()
+    )
+)
 model = _all(
     click.argument("model", required=False, type=FILE, shell_complete=file_or_example(".mdl")),
-    replace(
-        expose_value=False, callback=lambda context, _, files: context.meta.update(replace=files)
-    ),
+    replace(expose_value=False, callback=_into_context),
+    workfile,
 )
 _output = file_to_write(
     "-o", "--output", kinds=_TABLE_KINDS, help="Write the result to a .csv or .xlsx."

@@ -1,9 +1,11 @@
 """The command `macrotool residuals`."""
 
+import math
 from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 
 from macrotool.api.residuals import residuals
 from macrotool.cli import console, options
@@ -13,6 +15,7 @@ from macrotool.cli.help import Command
 @click.command("residuals", cls=Command)
 @options.model
 @options.data
+@click.option("--partial", is_flag=True, help="Leave a cell empty where data are missing.")
 @options.results(options.plot)
 def command(
     model: str | None, output: Path | None, plot: Path | None, as_json: bool, **settings: Any
@@ -24,7 +27,11 @@ def command(
       macrotool residuals sandy.mdl --data history.csv -o addfactors.csv
     """
     result = residuals(console.open_model(model), notify=console.tell, **settings)
-    largest = dict(zip(result.names, abs(result.values).max(axis=0).tolist(), strict=True))
+    sizes = np.fmax.reduce(abs(result.values)).tolist()
+    largest = {
+        name: None if math.isnan(size) else size
+        for name, size in zip(result.names, sizes, strict=True)
+    }
     files = {}
     if plot:
         from macrotool.report.charts.series import residuals_plot

@@ -26,12 +26,13 @@ from macrotool.language.model import (
     Regression,
     Step,
     Variable,
+    Workfile,
 )
 from macrotool.language.source import Excerpt
 from macrotool.structure.ordering import Block, Ordering
 
 MARK = b"macrotool compiled model "
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # Bytes once unpacked. Without a limit, a small damaged file could unpack to fill the memory.
 _LARGEST_CONTENT = 2**29
 # Low on zlib's scale of 1 to 9: every first run writes an artifact, so speed counts above size.
@@ -56,6 +57,9 @@ def dump(model: Model, written_order: Sequence[int], ordering: Ordering) -> byte
         "regressions": model.regressions,
         "unestimable": model.unestimable,
         "derivation": model.derivation and _plain(model.derivation),
+        "addfactor_names": dict(model.addfactor_names),
+        "ignores_case": model.ignores_case,
+        "workfile": model.workfile,
         "written_order": written_order,
         "ordering": ordering,
     }
@@ -98,6 +102,8 @@ def parse(content: bytes, file: str) -> CompiledModel:
         _from_version_1(document, file)
     if version <= 2:  # These have no series statements or functions of time.
         document["derivation"] = None
+    if version <= 3:
+        document.update(addfactor_names={}, ignores_case=False, workfile=None)
     model = Model(
         name=document["name"],
         title=document["title"],
@@ -114,6 +120,9 @@ def parse(content: bytes, file: str) -> CompiledModel:
         ],
         unestimable=document["unestimable"],
         derivation=document["derivation"] and _derivation(document["derivation"]),
+        addfactor_names=document["addfactor_names"],
+        ignores_case=bool(document["ignores_case"]),
+        workfile=document["workfile"] and _workfile(*document["workfile"]),
     )
     ordering = Ordering(*([Block(*fields) for fields in part] for part in document["ordering"]))
     digest = hashlib.sha256(content).hexdigest()
@@ -141,5 +150,11 @@ def _equation(fields: list[Any]) -> Equation:
     return Equation(left, right, label, Excerpt(*excerpt), terms)
 
 
+def _workfile(solved: list[list[int]] | None) -> Workfile:
+    return Workfile(None if solved is None else (Period(*solved[0]), Period(*solved[1])))
+
+
 def _table(start: list[int], names: list[str], cells: list[list[float | None]]) -> Table:
-    return Table(Period(*start), names, np.array(cells, dtype=float).reshape(-1, len(names)))
+    return Table(
+        Period(*start), names, np.array(cells, dtype=float).reshape(len(cells), len(names))
+    )

@@ -27,6 +27,8 @@ from macrotool.structure.stages import Stages, find_stages
 
 SERIES, ADDFACTOR, DATA, STEADY = range(4)
 KINDS = ("series", "addfactor", "data", "steady")
+# How many of their operands must have a value.
+_ALWAYS_READ = {"if": 1, "and": 1, "or": 1, "known": 0}
 # Finding the uses takes a microsecond a node, and a file of the cache about a millisecond.
 _FEWEST_NODES_TO_CACHE = 3_000
 
@@ -57,7 +59,7 @@ class Uses(NamedTuple):
 def read_leaves(graph: Graph, roots: Sequence[int]) -> dict[int, bool]:
     """The leaves under the roots, and whether each is read whatever the tests give.
 
-    A first pass follows only the first operand of `if`, `and` and `or`, and puts the others in
+    A first pass follows only the operands that are `_ALWAYS_READ`, and puts the others in
     `branches`. A second pass goes through those, and what is new to it is not always read.
     """
     ops, args = graph.ops, graph.args
@@ -72,9 +74,9 @@ def read_leaves(graph: Graph, roots: Sequence[int]) -> dict[int, bool]:
             leaves[node] = always
         else:
             operands = args[node]
-            if always and op in ("if", "and", "or"):
-                branches += operands[1:]
-                operands = operands[:1]
+            if always and op in _ALWAYS_READ:
+                branches += operands[_ALWAYS_READ[op] :]
+                operands = operands[: _ALWAYS_READ[op]]
             for operand in operands:
                 if operand not in seen:
                     seen.add(operand)
@@ -153,6 +155,10 @@ class CompiledModel:
     @cached_property
     def positions(self) -> dict[str, int]:
         return {name: position for position, name in enumerate(self.names)}
+
+    def spelt(self, name: str) -> str:
+        """A user's name as the model has it."""
+        return name.upper() if self.model.ignores_case and name not in self.positions else name
 
     @cached_property
     def calls(self) -> set[str]:

@@ -46,6 +46,5 @@ def compile_source(source: Source, notes: Sequence[str] = ()) -> bytes:
 def compile_imported(imported: Imported) -> bytes:
     """The artifact of another tool's file, with any data that the file holds."""
     model = build_model(imported.source, imported.statements)
-    return compile_model(
-        model._replace(data=imported.data, notes=imported.notes, unestimable=imported.unestimable)
-    )
+    own = {field: getattr(imported, field) for field in Imported._fields if field in Model._fields}
+    return compile_model(model._replace(**own))

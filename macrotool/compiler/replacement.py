@@ -37,7 +37,7 @@ def compile_replaced(base: CompiledModel, source: Source) -> bytes:
         for variable, name in enumerate(base.names[: base.size])
         if name in replaced
     ]
-    if base.model.data is not None:
+    if base.model.experiment is not None:
         notes.append(
             f"warning: the initial and terminal values are still those without {source.name};"
             " if it moves the steady state, use --terminal steady"
@@ -177,6 +177,11 @@ def _joined(base: Model, patch: Model, replaced: set[str]) -> Model:
         equations=[*map(old.equation, base.equations), *map(new.equation, patch.equations)],
         steady_equations=list({eq.label: eq for eq in steady}.values()),
         sets=base.sets | patch.sets,
+        addfactor_names={
+            name: variable
+            for name, variable in {**base.addfactor_names, **patch.addfactor_names}.items()
+            if by_name[variable].role == "endogenous"
+        },
         regressions=[
             *(old.regression(each) for each in base.regressions if stays(each.variable)),
             *map(new.regression, patch.regressions),

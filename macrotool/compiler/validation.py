@@ -155,6 +155,13 @@ def _check_model(model: Model) -> None:
         _check_regression(regression, model)
     for members in model.sets.values():
         _texts(members)
+    _texts(model.addfactor_names)
+    _require({v.name for v in model.variables[:size]}.issuperset(model.addfactor_names.values()))
+    if model.workfile is not None:
+        _require(model.data is not None)
+        for period in model.workfile.solved or ():
+            _within(period, _LARGEST_PERIOD, -_LARGEST_PERIOD)
+            _require(model.data and period.frequency == model.data.start.frequency)
     if model.data is not None:
         _texts(model.data.names)
         _within(model.data.start, _LARGEST_PERIOD, -_LARGEST_PERIOD)

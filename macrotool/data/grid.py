@@ -76,6 +76,8 @@ class ReadOptions(NamedTuple):
     """Each is COLUMN=VALUE."""
     convert: tuple[str, ...] = ()
     """Each is [NAMES=]RULE."""
+    page: str | None = None
+    """Of a workfile."""
 
 
 class Grid(NamedTuple):

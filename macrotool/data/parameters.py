@@ -27,7 +27,12 @@ class ParameterNames:
 
     def find(self, name: str, equation: str = "") -> str:
         """The model's name for it. Raises LookupError with the reason."""
-        for exact in (f"{equation}.{name}", name):
+        # EViews' C(2) is C_2 in a model.
+        for exact in (
+            f"{equation}.{name}",
+            name,
+            f"{equation}.{name.replace('(', '_')}".rstrip(")"),
+        ):
             if exact in self.positions:
                 return exact
         written = f"{equation}.{name}" if equation else name

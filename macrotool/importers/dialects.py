@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
+from macrotool.errors import InputError, Place
 from macrotool.importers.imported import Imported
 from macrotool.language.source import Source
 
@@ -18,6 +19,10 @@ _BIMETS = (
 _BIMETS_BODY = r"(?im)^[ \t]*(?:EQ[ \t]*>|END[ \t]*$)"
 # A macro line, `model;`, `model(linear);` or `varexo e`.
 _DYNARE = r"(?im)^[ \t]*@#|(?:^|;)[ \t]*(?:model\s*(?:\([^)]*\))?\s*;|varexo\s+\w)"
+# @identity, @pc(, a link, or a comment line.
+_EVIEWS_SIGN = r"(?m)(?<![\w@])@[A-Za-z]|^[ \t]*(?::[ \t]*\w|')"
+_EVIEWS_COMMENT = r"'.*"
+_NOT_EVIEWS = ("", ".mod", ".dyn", ".mdlc", ".toml", ".lp", ".mps", ".csv")
 # In a `.mdl`, these may hold any words.
 _COMMENT_OR_TEXT = r'(?<!@)#.*|"[^"\n]*"'
 
@@ -52,7 +57,30 @@ def _from_dynare(source: Source, services: "Services") -> Imported:
     return import_dynare(source, services)
 
 
-DIALECTS = (Dialect(_is_bimets, _from_bimets), Dialect(_is_dynare, _from_dynare))
+def _is_eviews(text: str, suffix: str) -> bool:
+    """Its lines have no end mark. So may a slip in another language, so those need a sign too."""
+    suffix = suffix.lower()
+    if suffix == ".mdl" or ";" in (code := re.sub(_EVIEWS_COMMENT, "", text)):
+        return suffix == ".prg"
+    if re.search(_EVIEWS_SIGN, text) or suffix == ".prg":
+        return True
+    return suffix not in _NOT_EVIEWS and "=" in code and not re.search(_BIMETS_BODY, code)
+
+
+def _from_eviews(source: Source, services: "Services") -> Imported:
+    from macrotool.importers.eviews.parser import PROGRAM
+    from macrotool.importers.eviews.translation import import_text
+
+    if source.name.lower().endswith(".prg"):
+        raise InputError(PROGRAM, Place(source.name))
+    return import_text(source)
+
+
+DIALECTS = (
+    Dialect(_is_bimets, _from_bimets),
+    Dialect(_is_dynare, _from_dynare),
+    Dialect(_is_eviews, _from_eviews),
+)
 
 
 def find_dialect(text: str, suffix: str) -> Dialect | None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from macrotool.data.table import Table
 from macrotool.language import syntax
 from macrotool.language.lowering import BUILT_IN
+from macrotool.language.model import Workfile
 from macrotool.language.source import Source, Span
 
 
@@ -20,6 +21,8 @@ class Imported(NamedTuple):
     notes: Sequence[str] = ()
     data: Table | None = None
     unestimable: str = ""
+    ignores_case: bool = False
+    workfile: Workfile | None = None
 
 
 def name(span: Span, text: str) -> syntax.Name:

@@ -101,6 +101,7 @@ class _Builder:
             ],
             sets=self.expansion.sets,
             regressions=self.estimates.regressions,
+            addfactor_names=self._addfactor_names(),
         )
         variables += [Variable(name, "exogenous", "") for name in deriver.inputs[len(variables) :]]
         return model._replace(derivation=deriver.derivation if deriver.derivation.steps else None)
@@ -205,6 +206,18 @@ class _Builder:
             message = f"the value of {listing(names)} depends on itself"
             raise self.source.error(message, self.declared[names[0]].statement.name.span) from None
         return parameters
+
+    def _addfactor_names(self) -> dict[str, str]:
+        by_variable: dict[str, str] = {}
+        for name, variable, span in self.expansion.addfactors:
+            if not self._is_endogenous(variable):
+                raise self.source.error(
+                    f"{variable} has no equation, so it has no add-factor", span
+                )
+            if by_variable.setdefault(variable, name) != name:
+                message = f"the add-factor of {variable} is already called {by_variable[variable]}"
+                raise self.source.error(message, span)
+        return {name: variable for variable, name in by_variable.items()}
 
     def _is_endogenous(self, name: str) -> bool:
         kind, position = self.symbols.get(name, ("", 0))

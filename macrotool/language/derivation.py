@@ -20,6 +20,7 @@ SIGNATURES = {
     "trend": (0, True, "trend(1990Q1)"),
     "year": (0, False, "year()"),
     "season": (0, False, "season()"),
+    "frequency": (0, False, "frequency()"),
     "at": (1, True, "at(x, 2009Q1)"),
     "mean": (1, True, "mean(x, 2010:2019)"),
     "hpfilter": (2, False, "hpfilter(x, 1600)"),
@@ -76,11 +77,13 @@ class Deriver:
         """Check the call's arguments, and give the text of its periods."""
         name, arguments = call.callee.text, call.arguments
         count, is_dated, example = SIGNATURES[name]
+        is_dated &= name != "trend" or bool(arguments)  # It then starts with the data.
         if len(arguments) != count + is_dated:
             raise self.source.error(f"{name} is written as in {example}", call.span)
         if not is_dated:
             return ""
-        text = "".join(self.source.text[slice(*arguments[-1].span)].split()).upper()
+        given = arguments[-1].text if isinstance(arguments[-1], syntax.Periods) else ""
+        text = given or "".join(self.source.text[slice(*arguments[-1].span)].split()).upper()
         takes_range = name in ("during", "mean")
         if not is_range(text) or (":" in text and not takes_range):
             wanted = "a period or a range of them" if takes_range else "one period"

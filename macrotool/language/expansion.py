@@ -14,7 +14,7 @@ from macrotool.errors import counted, suggestion
 from macrotool.language import syntax
 from macrotool.language.lowering import Bindings, full_name
 from macrotool.language.parsing import check_expression
-from macrotool.language.source import Source
+from macrotool.language.source import Source, Span
 
 MOST_NAMES = 10 * limits.EQUATIONS
 """Names and rounds of loops. It leaves the largest model several parameters for each equation."""
@@ -42,6 +42,8 @@ class Expansion:
         self.equations: list[tuple[syntax.Equation, Bindings]] = []
         self.estimates: list[tuple[syntax.Estimate, Bindings]] = []
         self.series: list[tuple[syntax.Series, Bindings]] = []
+        self.addfactors: list[tuple[str, str, Span]] = []
+        """Each name, that of its variable, and where the variable is written."""
         self._steps = 0
         for statement in statements:
             if isinstance(statement, syntax.SetDefinition):
@@ -111,6 +113,8 @@ class Expansion:
                 self._add_series(statement, bindings)
             elif isinstance(statement, syntax.Declaration):
                 self._declare(statement, bindings)
+            elif isinstance(statement, syntax.AddFactor):
+                self._name_addfactor(statement, bindings)
             elif isinstance(statement, syntax.Loop):
                 self._unroll(statement, bindings)
             elif isinstance(statement, syntax.Header):
@@ -126,6 +130,15 @@ class Expansion:
                 raise self.source.error(message, index.span)
             self._member(index, bindings)
         self.series.append((series, bindings))
+
+    def _name_addfactor(self, statement: syntax.AddFactor, bindings: Bindings) -> None:
+        """In expressions, the name is as from `let name = add(variable);`."""
+        variable, name = statement.variable, full_name(statement.name, bindings)
+        self._count(1, statement.name)
+        value = syntax.Call(variable.span, syntax.Name(variable.span, "add"), [variable], True)
+        definition = syntax.Declaration("let", statement.name, "", value)
+        self.declarations.append(Declared(name, definition, value, bindings))
+        self.addfactors.append((name, full_name(variable, bindings), variable.span))
 
     def _unroll(self, loop: syntax.Loop, bindings: Bindings) -> None:
         index, over = loop.binder.index, loop.binder.set

@@ -35,7 +35,18 @@ _ARGUMENT_COUNTS = {
     "if": (3, 3),
 }
 BUILT_IN = frozenset(_ARGUMENT_COUNTS)
-OF_TIME = ("during", "trend", "year", "season", "at", "mean", "hpfilter", "splice", "interpolate")
+OF_TIME = (
+    "during",
+    "trend",
+    "year",
+    "season",
+    "at",
+    "mean",
+    "hpfilter",
+    "splice",
+    "interpolate",
+    "frequency",
+)
 """The functions of `derivation.py`. A lag or lead of a variable with such a name comes first."""
 # What EViews, TROLL, bimets, MATLAB and spreadsheets call our functions.
 _KNOWN_ELSEWHERE_AS = {
@@ -48,6 +59,7 @@ _KNOWN_ELSEWHERE_AS = {
     "movavg": ("ma", "mave", "mav", "movav", "movmean"),
     "movsum": ("mtot", "msum"),
     "if": ("iif", "iff", "ifelse", "recode"),
+    "missing": ("isna", "isnan", "ismissing"),
     "normcdf": ("cnorm", "pnorm"),
     "normpdf": ("dnorm",),
     "steady": ("steady_state",),
@@ -224,6 +236,10 @@ class Lowering:
                 advice = f"write `{name}`({written}) for the variable, or declare it"
                 raise self.source.error(message, call.span, advice)
             return self._function(call, bindings, shift)
+        # This came later than models that may have a variable of its name.
+        if plain and name == "missing" and len(arguments) == 1 and offset is None:
+            known = self.graph.node("known", self.lower(arguments[0], bindings, shift))
+            return self.graph.node("not", known)
         if plain and name in OF_TIME and not self._is_shifted_variable(call, offset):
             return self.on_time(self, call, bindings, shift)
         if offset is None:

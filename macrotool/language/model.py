@@ -5,10 +5,12 @@ positions in the model's lists.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 from macrotool.algebra.graph import Graph
+from macrotool.data.periods import Period
 from macrotool.data.table import Table
 from macrotool.errors import Place
 from macrotool.language.source import Excerpt
@@ -117,6 +119,13 @@ class Derivation(NamedTuple):
         return {name: own - calls for name, own in behind.items() if name not in calls}
 
 
+class Workfile(NamedTuple):
+    """Marks a model whose own data are history, as in EViews, and not an experiment."""
+
+    solved: tuple[Period, Period] | None
+    """The first and last period of its last solve there."""
+
+
 class Model(NamedTuple):
     """All that a model's file says. Its equations are not yet paired with variables."""
 
@@ -138,3 +147,13 @@ class Model(NamedTuple):
     unestimable: str = ""
     """Why estimates would not be those that the author meant. Other jobs are unaffected."""
     derivation: Derivation | None = None
+    addfactor_names: Mapping[str, str] = MappingProxyType({})
+    """By the name of an add-factor, that of its variable."""
+    ignores_case: bool = False
+    """Whether its names, all in capitals, may be given in any case."""
+    workfile: Workfile | None = None
+
+    @property
+    def experiment(self) -> Table | None:
+        """The data of a Dynare file: the boundaries of periods 1 to T, with guesses between."""
+        return None if self.workfile else self.data

@@ -74,6 +74,9 @@ class _Rules(ExpressionRules):
         span = (keyword.start, semicolon.start)
         return syntax.Series(span, name, _text(description), value)
 
+    def addfactor(self, parts: list[Any]) -> syntax.AddFactor:
+        return syntax.AddFactor(parts[1], parts[2])
+
     def periods(self, parts: list[Token]) -> syntax.Periods:
         return syntax.Periods((span_of(parts[0])[0], span_of(parts[-1])[1]))
 

@@ -55,6 +55,8 @@ def pieces(model: Model, graph: Graph, root: int, most: int) -> list[Piece]:
             parts = ["(", (node, 0), ")"]
         elif op in LEAVES:
             done += _leaf(model, graph, node)
+        elif op == "not" and graph.ops[args[0]] == "known":
+            parts = ["missing(", (graph.args[args[0]][0], 0), ")"]
         elif op in ("neg", "not"):
             parts = ["-" if op == "neg" else "not ", (args[0], level + 1)]
         elif level < ATOM:

@@ -68,6 +68,8 @@ class Periods:
     """`2008Q4` or `2008:2010`, as an argument. Its text is read when the data are."""
 
     span: Span
+    text: str = ""
+    """From an importer. Otherwise it is that of the span."""
 
 
 Expression = Number | Name | Call | Prefix | Chain | Binder | Periods
@@ -119,6 +121,14 @@ class Series:
 
 
 @dataclass(slots=True)
+class AddFactor:
+    """`addfactor y: y_a;`, which gives add(y) a name."""
+
+    variable: Name
+    name: Name
+
+
+@dataclass(slots=True)
 class DistributedLag:
     """The clause `pdl`, which `estimate_blocks.py` explains."""
 
@@ -160,7 +170,9 @@ class Comment:
     text: str
 
 
-Statement = Header | SetDefinition | Declaration | Equation | Series | Estimate | Loop | Comment
+Statement = (
+    Header | SetDefinition | Declaration | Equation | Series | AddFactor | Estimate | Loop | Comment
+)
 
 # Higher binds tighter. "sign" is a leading + or -.
 PRECEDENCE = {

@@ -15,7 +15,12 @@ from macrotool.language.syntax import ATOM, PRECEDENCE, Expression
 
 _WIDTH = 100
 # Kinds of statement that follow each other with no empty line.
-_TOGETHER = (("parameter", "Equation"), ("Equation", "Estimate"))
+_TOGETHER = (
+    ("parameter", "Equation"),
+    ("Equation", "Estimate"),
+    ("Equation", "AddFactor"),
+    ("Estimate", "AddFactor"),
+)
 # Marks where a line may break. It is followed by a letter that says how deep the place is.
 _BREAK = "\0"
 _DEEPEST = ord("z") - ord("a")
@@ -81,6 +86,8 @@ def _text(expression: Expression, at_least: int, depth: int) -> str:
             return f"{_name(callee)}({f',{space}'.join(texts)})"
         case syntax.Chain():
             return _chain(expression, depth)
+        case syntax.Periods(_, text):
+            return text
     raise AssertionError("importers produce no sets")
 
 
@@ -174,6 +181,10 @@ def _statement(statement: syntax.Statement) -> str:
         return _estimate(statement)
     if isinstance(statement, syntax.Comment):
         return f"# {printable(statement.text).strip()}".rstrip()
+    if isinstance(statement, syntax.AddFactor):
+        return f"addfactor {_name(statement.variable)}: {_name(statement.name)};"
+    if isinstance(statement, syntax.Series):
+        return _wrap(f"series {_name(statement.name)} = {_text(statement.value, 0, 0)};")
     assert isinstance(statement, syntax.Equation)
     keyword = "steady " if statement.steady else ""
     label = f"{keyword}{_name(statement.label)}: " if statement.label else ""

@@ -33,7 +33,7 @@ def _place(step: Step) -> Place:
     return step.excerpt.place(0, len(step.excerpt.text.partition("\n")[0]))
 
 
-def _calendar(step: Step, start: Period, count: int) -> Floats:
+def _calendar(step: Step, first_of_data: Period, start: Period, count: int) -> Floats:
     ends = Period(start.frequency, -_FAR), Period(start.frequency, _FAR)
     with at_place(_place(step)):
         first, last = (end.number for end in parse_range(step.periods or ":", *ends, step.function))
@@ -41,9 +41,10 @@ def _calendar(step: Step, start: Period, count: int) -> Floats:
     years, seasons = np.divmod(numbers, start.frequency)
     values = {
         "during": (first <= numbers) & (numbers <= last),
-        "trend": numbers - first,
+        "trend": numbers - (first if step.periods else first_of_data.number),
         "year": years,
         "season": seasons + 1,
+        "frequency": np.full(count, start.frequency),
     }
     return np.asarray(values[step.function], dtype=float)
 
@@ -90,7 +91,11 @@ def derive(derivation: Derivation, table: Table, parameters: Floats, notify: Not
             elif step.function in _FILTERS:
                 table = _with_column(table, name, _filtered(step.function, formulas))
             else:
-                values = _mean(step, formulas[0], notify) if formulas else partial(_calendar, step)
+                values = (
+                    _mean(step, formulas[0], notify)
+                    if formulas
+                    else partial(_calendar, step, table.start)
+                )
                 table = table._replace(endless=[*table.endless, (name, values)])
     calls = derivation.calls
     return table.only([name for name in table.names if name not in calls])

@@ -57,7 +57,7 @@ def name_list(compiled: CompiledModel, given: str | Sequence[str]) -> list[str]:
 def find_variable(
     compiled: CompiledModel, text: str, context: str, place: Place | None = None
 ) -> int:
-    name = text if text in compiled.positions else plain_name(text)
+    name = text if text in compiled.positions else compiled.spelt(plain_name(text))
     if name not in compiled.positions:
         hint = suggestion(name, compiled.names)
         raise InputError(f"{context}: {name} is not a variable of the model{hint}", place)
@@ -67,7 +67,9 @@ def find_variable(
 def find_series(
     compiled: CompiledModel, text: str, context: str, place: Place | None = None
 ) -> Input:
-    """Any variable, or `add(VAR)`."""
+    """Any variable, or an add-factor: `add(VAR)`, or the name that the model gives it."""
+    if owner := compiled.model.addfactor_names.get(compiled.spelt(plain_name(text))):
+        return Input(ADDFACTOR, compiled.positions[owner])
     found = None if text in compiled.positions else re.fullmatch(r"\s*add\s*\((.*)\)\s*", text)
     variable = find_variable(compiled, found[1] if found else text, context, place)
     if found and variable >= compiled.size:
@@ -92,13 +94,13 @@ def find_parameter(
     """By its full name, or by the bare name of a local coefficient."""
     parameters = ParameterNames([parameter.name for parameter in compiled.model.parameters])
     try:
-        return parameters.positions[parameters.find(plain_name(text))]
+        return parameters.positions[parameters.find(compiled.spelt(plain_name(text)))]
     except LookupError as error:
         raise InputError(f"{context}: {error.args[0]}", place) from None
 
 
 def is_parameter(compiled: CompiledModel, text: str) -> bool:
-    name = plain_name(text)
+    name = compiled.spelt(plain_name(text))
     return name not in compiled.positions and any(
         name in (parameter.name, parameter.name.rpartition(".")[2])
         for parameter in compiled.model.parameters
@@ -130,10 +132,12 @@ def parse_formula(
         return graph.node("series", compiled.positions[name], 0)
     if re.fullmatch(_NUMBER, name):
         return graph.number(float(name))
-    # The parser takes a tenth of a second to load, which names and numbers need not wait for.
+    # Names and numbers need not wait for the parser to load.
+    from macrotool.importers.imported import function
     from macrotool.language.lowering import Lowering
     from macrotool.language.parser import parse_expression
     from macrotool.language.parsing import check_expression, deep_recursion
+    from macrotool.language.syntax import Name
 
     source = formula_source(text, place)
     symbols = {p.name: ("parameter", i) for i, p in enumerate(compiled.model.parameters)}
@@ -142,6 +146,12 @@ def parse_formula(
     check_expression(source, expression)
     lowering = Lowering(graph, source, compiled.model.sets, symbols)
     lowering.on_time = on_time or lowering.on_time
+    for own, variable in compiled.model.addfactor_names.items():
+        symbols[own] = ("let", len(lowering.lets))
+        lowering.lets.append((function((0, 0), "add", Name((0, 0), variable)), {}))
+    if compiled.model.ignores_case:
+        words = re.findall(r"[\w.]+", text)
+        symbols |= {word: symbols[word.upper()] for word in words if word.upper() in symbols}
     with deep_recursion():
         node = lowering.lower(expression, {})
     for leaf in graph.leaves([node], "addfactor"):

@@ -39,7 +39,7 @@ def hold_variables(frame: Frame, fixes: Sequence[str], notify: Notify) -> None:
 def keep_data(frame: Frame, notify: Notify) -> None:
     """Hold each endogenous variable wherever it has data in the range."""
     compiled = frame.compiled
-    if compiled.model.data is not None:
+    if compiled.model.experiment is not None:
         raise InputError("a Dynare file's own values are only guesses; use --fix, not --keep-data")
     data = frame.values[frame.span, : compiled.size]
     is_known = ~np.isnan(data)

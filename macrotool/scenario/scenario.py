@@ -61,6 +61,7 @@ class Scenario:
         parameters: Mapping[int, float],
         addfactors: Sequence[Table],
         whole_addfactors: Sequence[Table],
+        named_addfactors: Table,
     ) -> None:
         self.compiled = compiled
         self.table = table
@@ -74,6 +75,8 @@ class Scenario:
         """With columns VAR, which come on top of any tracking add-factors."""
         self.whole_addfactors = whole_addfactors
         """With columns add(VAR), which replace all others."""
+        self.named_addfactors = named_addfactors
+        """The data of those that the model names. Any others take their place."""
         if derivation := compiled.model.derivation:
             from macrotool.scenario.derived import derive
 
@@ -94,7 +97,7 @@ class Scenario:
         """The first and last period: from the options, else the arguments, else the data."""
         start = self.period(self.options.start, "--from") or start
         end = self.period(self.options.end, "--to") or end
-        own = self.compiled.model.data
+        own = self.compiled.model.experiment
         if own is not None and (start is None or end is None):
             start = start or Period(1, 1)
             end = end or own.end.shifted(-max(self.compiled.max_lead, 1))
@@ -104,6 +107,10 @@ class Scenario:
                     " give the last period with --to"
                 )
             self.notes(f"periods: {start} to {end}")
+        workfile = self.compiled.model.workfile
+        if workfile and workfile.solved and start is None and end is None and mode != "residuals":
+            start, end = workfile.solved
+            self.notes(f"periods: {start} to {end}, as in the last solve in EViews")
         self.extend_data(end or self.table.end)
         if start is None or end is None:
             coverage = Coverage(self.compiled, self.table)
@@ -137,7 +144,7 @@ class Scenario:
     def extend_data(self, end: Period) -> None:
         """Carry the data on, as far as a run that stops at `end` reads them."""
         last = end.shifted(max(self.compiled.max_lead, 1))
-        own = self.compiled.model.data
+        own = self.compiled.model.experiment
         # The values with which a Dynare file ends hold for ever.
         if own is not None and last.number > own.end.number:
             count = last.number - own.end.number
@@ -161,6 +168,7 @@ class Scenario:
         frame = self.unsolved(start, end, lags=lags, leads=leads)
         if self.options.terminal != "data":
             self._open_end(frame)
+        named = self._set_named_addfactors(frame)
         if self.options.track:
             from macrotool.scenario.tracking import track, track_history
 
@@ -178,6 +186,8 @@ class Scenario:
             given = overlay(self.addfactors).window(frame.origin, len(frame.values), endogenous)
             if np.isnan(given[frame.span]).all():
                 self.notes(f"{self.addfactors[0].file} has no add-factor in {start} to {end}")
+            if not (self.options.track or self.options.carry):
+                frame.addfactors[:, named] *= np.isnan(given[:, named])
             frame.addfactors += np.nan_to_num(given)
         self._set_whole_addfactors(frame)
         if self.options.keep_data:
@@ -189,6 +199,14 @@ class Scenario:
 
             hold_variables(frame, self.options.fix, self.notes)
         return frame
+
+    def _set_named_addfactors(self, frame: Frame) -> list[int]:
+        """A missing one is zero. Gives their variables."""
+        table, variable_of = self.named_addfactors, self.compiled.model.addfactor_names
+        variables = [self.compiled.positions[variable_of[name]] for name in table.names]
+        given = table.window(frame.origin, len(frame.values), table.names)
+        frame.addfactors[:, variables] = np.nan_to_num(given)
+        return variables
 
     def _set_whole_addfactors(self, frame: Frame) -> None:
         if not self.whole_addfactors:

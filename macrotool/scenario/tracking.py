@@ -9,9 +9,10 @@ import numpy as np
 
 from macrotool.arrays import Flags, Floats
 from macrotool.compiler.compiled import ADDFACTOR
-from macrotool.errors import InputError, MacrotoolError, SolveError
+from macrotool.data.grid import Notify
+from macrotool.errors import InputError, MacrotoolError, SolveError, counted
 from macrotool.scenario.frame import Frame
-from macrotool.scenario.needs import check_inputs
+from macrotool.scenario.needs import check_inputs, check_parameters
 
 # One suffices where the add-factor enters linearly, as it mostly does.
 _ITERATIONS = 50
@@ -37,6 +38,20 @@ def track(frame: Frame) -> None:
         period, variable = undefined[0]
         raise _undefined(frame, frame.first + int(period), int(variable))
     frame.addfactors[frame.span] = residuals
+
+
+def track_where_possible(frame: Frame, notify: Notify) -> None:
+    """The same, with NaN where an equation has no value on the data, or no add-factor fits."""
+    check_parameters(frame)
+    fit = _Fit(frame)
+    for row in range(frame.first, frame.end):
+        frame.addfactors[row, fit.settle(row)] = np.nan
+    is_empty = np.isnan(frame.addfactors[frame.span])
+    if is_empty.any():
+        notify(
+            f"the data give no residual in {is_empty.sum():,} of {is_empty.size:,} cells, and none"
+            f" at all for {counted(int(is_empty.all(axis=0).sum()), 'equation')}"
+        )
 
 
 def _undefined(frame: Frame, row: int, variable: int) -> MacrotoolError:

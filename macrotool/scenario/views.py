@@ -55,7 +55,8 @@ def read_columns(compiled: CompiledModel, given: str | Sequence[str]) -> dict[st
             re.fullmatch(_PLAIN, text) and not is_parameter(compiled, text)
         ):
             column = find_series(compiled, text, "--vars")
-            text = column.name(compiled)
+            own = compiled.spelt(text)
+            text = own if own in compiled.model.addfactor_names else column.name(compiled)
         else:
             column = Expression(compiled, text, Place("--vars"))
         label = plain_name(found[1]) if found else text
@@ -92,6 +93,8 @@ def read_rules(
             general = rule
         for item in split_names(listed):
             name = item if item in names else plain_name(item)
+            if name not in names and name.upper() in names:  # As from EViews.
+                name = name.upper()
             if name not in names:
                 kind = (
                     "variable (the rules come before expressions)"

@@ -1,18 +1,20 @@
 """Compiling a model file that is not in the cache, whatever its language."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from macrotool import limits
+from macrotool.api.options import Choice
 from macrotool.compiler import artifact
 from macrotool.compiler.compiled import CompiledModel
 from macrotool.compiler.pipeline import compile_imported, compile_model, compile_source
 from macrotool.data.periods import Period
 from macrotool.errors import SolveError
-from macrotool.files import decode, read_if_there
+from macrotool.files import decode, may_be_workfile, read_if_there
 from macrotool.importers.dialects import find_dialect
 from macrotool.importers.imported import Imported
 from macrotool.language.model import Model
@@ -39,22 +41,39 @@ class Importer:
     no files and know no solver, so they ask for that here.
     """
 
-    def __init__(self, path: Path, name: str, content: bytes) -> None:
+    def __init__(self, path: Path, name: str, content: bytes, choice: Choice) -> None:
+        self.path, self.name, self.content, self.choice = path, name, content, choice
         self.folder = path.parent
         self.notes: list[str] = []
         """On how the files were decoded."""
-        self.source = Source(name, decode(content, name, self.notes.append))
-        self.dialect = find_dialect(self.source.text, path.suffix)
         self.files_read: list[str] = []
         """Including those that were looked for and not found."""
         self._static: CompiledModel | None = None
 
+    @cached_property
+    def source(self) -> Source:
+        return Source(self.name, decode(self.content, self.name, self.notes.append))
+
     def imported(self) -> Imported | None:
         """The translation, unless the file is a `.mdl`."""
-        if self.dialect is None:
+        if may_be_workfile(self.content, self.name):
+            return self._from_workfile()
+        if (dialect := find_dialect(self.source.text, self.path.suffix)) is None:
             return None
-        imported = self.dialect.translate(self.source, self)
+        imported = dialect.translate(self.source, self)
         return imported._replace(notes=list(dict.fromkeys([*self.notes, *imported.notes])))
+
+    def _from_workfile(self) -> Imported | None:
+        from macrotool.data.workfiles.opening import is_workfile, read_page
+        from macrotool.importers.eviews.regressions import import_regressions
+        from macrotool.importers.eviews.translation import import_workfile
+
+        if not is_workfile(self.content, self.name):
+            return None
+        page = read_page(self.content, self.name, self.choice.page)
+        if self.choice.regressions:
+            return import_regressions(page, self.choice.model)
+        return import_workfile(page, self.choice.model, self.choice.scenario)
 
     def compile(self) -> bytes:
         imported = self.imported()

@@ -13,7 +13,7 @@ from macrotool.compiler.compiled import CompiledModel
 from macrotool.data.grid import Notify
 from macrotool.data.periods import Period, explicit_period
 from macrotool.data.reader import Reading
-from macrotool.data.table import Table, overlay, without_converted
+from macrotool.data.table import Origin, Table, overlay, without_converted
 from macrotool.errors import InputError, listing, suggestion
 from macrotool.results.provenance import Notes, Provenance, provenance
 from macrotool.scenario.scenario import Assumptions, Scenario, addfactor_columns
@@ -49,7 +49,7 @@ class LoadedScenario(Scenario):
         self.compiled = self.model._compiled
         for note in self.compiled.model.notes:
             self.notes(note)
-        reading = read_options(options)
+        reading = read_options(options)._replace(page=self.model._choice.page)
         if reading.convert and self.compiled.model.derivation:
             reading = reading._replace(convert=_with_sources(reading.convert, self.compiled))
         self.reader = Reader(self.model.path, reading, self.notes)
@@ -60,6 +60,10 @@ class LoadedScenario(Scenario):
         self._add_columns = addfactor_columns(self.compiled)
         self._whole: list[Table] = []
         table = self._read_data(as_list(data))
+        named = self.compiled.model.addfactor_names
+        named_addfactors = table.only([name for name in table.names if name in named])
+        if named_addfactors.names:
+            table = table.only([name for name in table.names if name not in named])
         parameters = self._read_parameters(options.get("params"))
         addfactors = map(self._read_addfactors, as_list(options.get("addfactors")))
         super().__init__(
@@ -71,6 +75,7 @@ class LoadedScenario(Scenario):
             parameters=parameters,
             addfactors=[table for table in addfactors if table.names],
             whole_addfactors=self._whole,
+            named_addfactors=named_addfactors,
         )
         self.reader.require_where_applied()
 
@@ -85,8 +90,16 @@ class LoadedScenario(Scenario):
         sources = sources or default_data(self.model, self.notes)
         if not sources and own is None:
             return self._no_data(describe(self.model.path.with_suffix(".csv")))
+        if own is not None and self.compiled.model.workfile:
+            own = own._replace(
+                origins=[Origin(describe(self.model.path), frozenset(own.names), {})]
+            )
         tables = [] if own is None else [own]
-        wanted = [*self.compiled.own_names, *self._add_columns]
+        wanted = [
+            *self.compiled.own_names,
+            *self._add_columns,
+            *self.compiled.model.addfactor_names,
+        ]
         if derivation := self.compiled.model.derivation:
             others = set(derivation.columns) - derivation.calls - set(wanted)
             wanted += [name for name in derivation.columns if name in others]
@@ -138,7 +151,7 @@ class LoadedScenario(Scenario):
                 self.notes(
                     f"{file}: ignoring {listing(unread, 6)}; to set parameters, use --params {file}"
                 )
-        if values and self.compiled.model.data is not None:
+        if values and self.compiled.model.experiment is not None:
             self.notes(
                 "the initial and terminal values are still those of the file's own parameters"
             )
@@ -174,8 +187,11 @@ class LoadedScenario(Scenario):
             self.notes(f"{file}: ignoring {listing(unused, 6)}, not {wanted}{hint}")
 
     def _read_addfactors(self, source: TableSource) -> Table:
-        wanted = [*self.model.endogenous, *self._add_columns]
+        named = self.compiled.model.addfactor_names
+        wanted = [*self.model.endogenous, *self._add_columns, *named]
         reading = self.reader.table(source, "addfactors", wanted)
+        names = [f"add({named[name]})" if name in named else name for name in reading.table.names]
+        reading = reading._replace(table=reading.table._replace(names=names))
         if not reading.table.names:
             raise InputError(
                 f"no column of {reading.table.file} is named after an endogenous variable"

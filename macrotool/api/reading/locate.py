@@ -9,7 +9,7 @@ from macrotool.data.grid import Notify
 from macrotool.errors import InputError, listing, suggestion
 from macrotool.resources import bundled
 
-MODEL_SUFFIXES = (".mdl", ".mdlc", ".mod")
+MODEL_SUFFIXES = (".mdl", ".mdlc", ".mod", ".wf1", ".wf2")
 
 
 def bundled_examples() -> dict[str, Path]:

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from macrotool import cache, limits
-from macrotool.api.options import as_list
+from macrotool.api.options import Choice, as_list
 from macrotool.api.reading.locate import describe, find_companion, find_model
 from macrotool.compiler import artifact
 from macrotool.compiler.compiled import CompiledModel
 from macrotool.data.grid import Notify
 from macrotool.errors import InputError
-from macrotool.files import decode, display_name, read_bytes, read_if_there
+from macrotool.files import decode, display_name, may_be_workfile, read_bytes, read_if_there
 from macrotool.results.provenance import Source, source_of
 
 TEXT = Path("<text>")
@@ -34,6 +34,7 @@ class LoadedModel:
     _artifact: bytes
     """The content of its `.mdlc`."""
     _compiled: CompiledModel
+    _choice: Choice = Choice()  # noqa: RUF009 (it is a tuple)
 
     @property
     def name(self) -> str:
@@ -64,9 +65,14 @@ class LoadedModel:
 ModelSource = LoadedModel | str | os.PathLike[str]
 
 
-def as_model(source: ModelSource, notify: Notify | None = None, replace: Any = None) -> LoadedModel:
+def as_model(
+    source: ModelSource,
+    notify: Notify | None = None,
+    replace: Any = None,
+    choice: Choice | None = None,
+) -> LoadedModel:
     """`replace` is none, one or several files of replacements."""
-    model = source if isinstance(source, LoadedModel) else load_model(source, notify)
+    model = source if isinstance(source, LoadedModel) else load_model(source, notify, choice)
     for name in as_list(replace):
         model = _with_replacement(
             model, find_companion(name, model.path, "replacement", notify or _quiet)
@@ -88,34 +94,48 @@ def _with_replacement(model: LoadedModel, path: Path) -> LoadedModel:
         compiled = compile_replaced(model._compiled, Text(name, decode(content, name, _quiet)))
         cache.write(key, compiled)
     sources = (*model._sources, source_of("replacement", name, content))
-    return LoadedModel(model.path, sources, compiled, artifact.parse(compiled, str(path)))
+    return LoadedModel(
+        model.path, sources, compiled, artifact.parse(compiled, str(path)), model._choice
+    )
 
 
-def load_model(name: str | os.PathLike[str], notify: Notify | None = None) -> LoadedModel:
+def load_model(
+    name: str | os.PathLike[str], notify: Notify | None = None, choice: Choice | None = None
+) -> LoadedModel:
     """Find a model's file, and compile it or take it from the cache."""
     path = find_model(name, notify or _quiet)
-    return from_content(path, read_bytes(path, limits.MODEL_BYTES))
+    return from_content(path, read_model(path), choice)
 
 
-def from_content(path: Path, content: bytes) -> LoadedModel:
+def read_model(path: Path) -> bytes:
+    is_workfile = path.suffix.lower() in (".wf1", ".wf2")
+    return read_bytes(path, limits.WORKFILE_BYTES if is_workfile else limits.MODEL_BYTES)
+
+
+def from_content(path: Path, content: bytes, choice: Choice | None = None) -> LoadedModel:
     """The same for a file that has been read already, as a pipe can be only once."""
-    name = display_name(describe(path))
+    name, choice = display_name(describe(path)), choice or Choice()
     try:
-        compiled = _compiled_bytes(path, name, content)
+        compiled = _compiled_bytes(path, name, content, choice)
     except InputError as error:
         if command := _OTHER_COMMANDS.get(path.suffix.lower()):
             error.details += (f"if this is no model, it may be a file for macrotool {command}",)
         raise
     source = source_of("model", name, content)
-    return LoadedModel(path, (source,), compiled, artifact.parse(compiled, str(path)))
+    return LoadedModel(path, (source,), compiled, artifact.parse(compiled, str(path)), choice)
 
 
-def _compiled_bytes(path: Path, name: str, content: bytes) -> bytes:
+def _compiled_bytes(path: Path, name: str, content: bytes, choice: Choice) -> bytes:
     """The `.mdlc` for a file, checked.
 
     An entry of the cache is a line of JSON on the files that the model includes, and the `.mdlc`.
     """
-    key = cache.key("model", name, content)
+    if not may_be_workfile(content, name):
+        for option in ("model", "scenario"):
+            if getattr(choice, option) is not None:
+                raise InputError(f"--{option} needs an EViews workfile, and {name} is not one")
+        choice = Choice()
+    key = cache.key("model", name, content, repr(choice))
     if entry := cache.read(key):
         header, _, compiled = entry.partition(b"\n")
         included, fingerprint = json.loads(header)
@@ -129,7 +149,7 @@ def _compiled_bytes(path: Path, name: str, content: bytes) -> bytes:
     else:
         from macrotool.api.reading.compiling import Importer
 
-        importer = Importer(path, name, content)
+        importer = Importer(path, name, content, choice)
         with _collector_paused():
             compiled, included = importer.compile(), sorted(set(importer.files_read))
     header = json.dumps([included, _fingerprint(path.parent, included)]).encode()

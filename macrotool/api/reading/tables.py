@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import is_dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from macrotool import limits
 from macrotool.api.options import as_list
@@ -15,9 +15,12 @@ from macrotool.data.reader import Reading, read_table
 from macrotool.data.table import Table, check_frequency
 from macrotool.data.writer import TableRows
 from macrotool.errors import InputError, Place
-from macrotool.files import display_name, read_bytes
+from macrotool.files import display_name, may_be_workfile, read_bytes
 from macrotool.results.paths import Paths
 from macrotool.results.provenance import Source, source_of
+
+if TYPE_CHECKING:
+    from macrotool.data.workfiles.page import Page
 
 TableSource: TypeAlias = Any
 """A path, `-` for stdin, a pandas frame, or an earlier result."""
@@ -57,6 +60,12 @@ class Reader:
         if isinstance(source, str | os.PathLike):
             content, path = self.content(source, role, limits.DATA_BYTES)
             name = display_name(describe(path))
+            if may_be_workfile(content, name):
+                from macrotool.data.workfiles.opening import is_workfile, read_page
+
+                if is_workfile(content, name):
+                    page = read_page(content, name, self.options.sheet or self.options.page)
+                    return _workfile_grid(page, wanted)
             return read_grid(
                 content, name, wanted, self.options, self.notify, in_batches=in_batches
             )
@@ -168,6 +177,13 @@ class Reader:
                 raise InputError(f"the parameter {name} {problem}", Place(grid.file))
             values[name] = distinct.pop()
         return values
+
+
+def _workfile_grid(page: "Page", wanted: Sequence[str]) -> Grid:
+    folded = {name.upper() for name in wanted}
+    table = page.table([name for name in page.series if name in folded or not wanted])
+    rows: list[list[Cell]] = [["period", *table.names], *TableRows(table)]
+    return Grid(page.file, rows, [0] * len(rows))
 
 
 def _cell(value: Any) -> Cell:

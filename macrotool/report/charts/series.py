@@ -150,7 +150,7 @@ def _with_history(result: Simulation) -> tuple[Table, Floats]:
     def on_data(kind: str, position: int, start: Period, count: int) -> Floats:
         return usual("data" if kind == "series" else kind, position, start, count)
 
-    is_history_wanted = not result._diff and frame.compiled.model.data is None
+    is_history_wanted = not result._diff and frame.compiled.model.experiment is None
     before = max(count, _HISTORY_YEARS * table.start.frequency) if is_history_wanted else 0
     data = view.table(on_data, frame.origin.frequency, table.start.shifted(-before), before + count)
     is_series = [not name.startswith("add(") for name in table.names]
@@ -188,7 +188,7 @@ def simulation_plot(result: Simulation, notify: Notify) -> Chart:
             lines = [Line("change", "main", values), Line("baseline", "reference", zero)]
         else:
             # What a Dynare file has inside the range are starting guesses.
-            inside = given if model.data is None else np.nan
+            inside = given if model.experiment is None else np.nan
             is_input = name in inputs or name.startswith("add(")
             label, style = ("input", "input") if is_input else ("simulated", "main")
             lines = [
