@@ -1,7 +1,8 @@
 """`estimate`: find which coefficients are free, take their samples, and fit each group."""
 
+import contextlib
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -9,7 +10,7 @@ from macrotool.api.options import Choice, EstimateOptions, as_list, check_keys, 
 from macrotool.api.reading.inputs import LoadedScenario
 from macrotool.api.reading.models import LoadedModel, ModelSource, as_model
 from macrotool.api.reading.tables import TableSource
-from macrotool.errors import InputError
+from macrotool.errors import InputError, MacrotoolError
 from macrotool.estimation.criterion import Criterion
 from macrotool.estimation.diagnostics import diagnose
 from macrotool.estimation.fitting import fit
@@ -97,20 +98,41 @@ def estimate(
     used = choose_instruments(spec, groups, method, listed, notes)
     prepared = Preparation(scenario, groups, spec, used)
     starts = scenario.reader.parameters(initial, loaded.parameters)
-    samples = [[prepared.observed(relation) for relation in group.relations] for group in groups]
+    # The stored equations of a workfile have nothing to do with each other, so one may fail alone.
+    stand_alone = loaded._choice.regressions and loaded._compiled.model.workfile and not system
+    failures: list[MacrotoolError] = []
+
+    @contextlib.contextmanager
+    def unless_it_fails(group: Group) -> Iterator[None]:
+        try:
+            yield
+        except MacrotoolError as error:
+            failures.append(error)
+            if not stand_alone or equations or len(failures) == len(groups):
+                raise
+            notes(f"warning: {group.name} is left out: {error.message}")
+
+    may_skip = bool(stand_alone) and not (robust or tests)
+    samples = []
+    for group in groups:
+        with unless_it_fails(group):
+            samples.append(
+                (group, [prepared.observed(r, may_skip=may_skip) for r in group.relations])
+            )
     prepared.announce_samples()
     if system:
-        share_sample([part for parts in samples for part in parts], system, notes)
+        share_sample([part for _, parts in samples for part in parts], system, notes)
 
     def warn(text: str) -> None:
         notes(f"{text} (in the first step of {system})" if system else text)
 
     done = []
-    for group, parts in zip(groups, samples, strict=True):
+    for group, parts in samples:
         if len(parts) > 1:
             notes(f"{group.name} share coefficients or restrictions, and are estimated together")
-        criterion = Criterion(spec, prepared.frame, group, parts)
-        done.append((criterion, fit(criterion, prepared.starts(group, starts), max_iter, warn)))
+        with unless_it_fails(group):
+            criterion = Criterion(spec, prepared.frame, group, parts)
+            done.append((criterion, fit(criterion, prepared.starts(group, starts), max_iter, warn)))
     if system:
         done = [fit_system(done, system, max_iter, notes)]
     if chosen_errors:

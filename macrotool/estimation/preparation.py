@@ -8,7 +8,7 @@ import numpy as np
 from macrotool.algebra.evaluate import evaluate
 from macrotool.arrays import Floats
 from macrotool.data.grid import Notify
-from macrotool.data.periods import Period, parse_period, parse_range
+from macrotool.data.periods import Period, describe_periods, parse_period, parse_range
 from macrotool.errors import InputError, at_place, listing
 from macrotool.estimation.identities import compute_absent
 from macrotool.estimation.instruments import completed
@@ -76,11 +76,14 @@ class Preparation:
             )
         return first, last
 
-    def observed(self, relation: Relation) -> Observed:
+    def observed(self, relation: Relation, *, may_skip: bool) -> Observed:
         """An equation on its sample. If missing values trim that, `announce_samples` says so."""
         part = Observed(self.spec, self.frame, relation, self.instruments.get(relation.name, []))
         wanted = self._sample(relation)
-        part.choose_sample(*wanted)
+        part.choose_sample(*wanted, may_skip=may_skip)
+        if part.skipped:
+            gaps = describe_periods(part.skipped)
+            self.scenario.notes(f"the sample of {relation.name} skips {gaps}, which lack data")
         if part.trimmed_for or any(
             end not in (None, used) for end, used in zip(wanted, part.ends, strict=True)
         ):

@@ -1,8 +1,9 @@
 """An equation on the data: its sample, and its residuals for any coefficients.
 
 A period is missing if the residual or an instrument fails there for want of a value in the data.
-Missing periods at the ends trim the sample, and any inside it are an error. A term that fails on
-data that are there, such as the log of a negative number, trims nothing: `undefined` reports it.
+Missing periods at the ends trim the sample. Any inside it are an error, except in EViews' stored
+equations, where they are skipped. A term that fails on data that are there, such as the log of a
+negative number, trims nothing: `undefined` reports it.
 """
 
 from collections.abc import Sequence
@@ -35,12 +36,15 @@ class Observed:
         self.instruments = instruments
         self._spec, self._frame = spec, frame
         self.rows = frame.span
+        self.kept: Flags | slice = slice(None)
+        """Of the rows: all, unless some are skipped."""
+        self.skipped: list[Period] = []
         self.trimmed_for: list[str] = []
         """The series whose missing values shortened the sample."""
 
     @property
     def count(self) -> int:
-        return int(self.rows.stop - self.rows.start)
+        return int(self.rows.stop - self.rows.start) - len(self.skipped)
 
     @property
     def ends(self) -> tuple[Period, Period]:
@@ -49,10 +53,10 @@ class Observed:
     def values(self, roots: Sequence[int]) -> Floats:
         """The roots over the sample: one row a period, and one column a root."""
         found = evaluate(self._spec.graph, roots, self._frame.leaves(self.rows))
-        columns = np.empty((len(roots), self.count))
+        columns = np.empty((len(roots), self.count + len(self.skipped)))
         for column, root in zip(columns, roots, strict=True):
             column[:] = found[root]
-        return columns.T
+        return columns.T[self.kept]
 
     def sides(self) -> Floats:
         """The left side and the right, as two columns."""
@@ -85,7 +89,7 @@ class Observed:
                 wanted[operand] = wanted.get(operand, False) | taken
         return failed, blamed
 
-    def choose_sample(self, first: Period | None, last: Period | None) -> None:
+    def choose_sample(self, first: Period | None, last: Period | None, *, may_skip: bool) -> None:
         """Set the sample: within those ends, from the first complete period to the last."""
         frame, graph, relation = self._frame, self._spec.graph, self.relation
         start = frame.first if first is None else max(frame.first, frame.row(first))
@@ -103,7 +107,10 @@ class Observed:
             raise self._missing(blamed, missing, f"no period has all the data for {relation.name}")
         inside = np.zeros(len(missing), dtype=bool)
         inside[complete[0] : complete[-1] + 1] = True
-        if (missing & inside).any():
+        if (missing & inside).any() and may_skip:
+            self.kept = ~missing[inside]
+            self.skipped = [frame.period(start + at) for at in np.flatnonzero(missing & inside)]
+        elif (missing & inside).any():
             message = f"values are missing inside the sample of {relation.name}"
             raise self._missing(blamed, inside, message)
         names = [frame.compiled.names[graph.args[leaf][0]] for leaf in sorted(blamed)]
@@ -137,7 +144,8 @@ class Observed:
         failed = np.argwhere(~np.isfinite(self.values(roots)))
         if not len(failed):
             return None
-        row, root = self.rows.start + int(failed[0, 0]), roots[failed[0, 1]]
+        rows = np.arange(self.rows.start, self.rows.stop)[self.kept]
+        row, root = int(rows[failed[0, 0]]), roots[failed[0, 1]]
         values = evaluate(graph, [root], frame.leaves(row))
         node = find_failure(graph, root, values)
         place = frame.compiled.equations[self.relation.regression.variable].place(node)

@@ -177,7 +177,8 @@ def _fits(
             method = "2sls" if linear else "nonlinear-2sls"
         else:
             method = "ols" if linear else "nls"
-        series = np.column_stack([sides, sides[:, 0] - sides[:, 1]])
+        series = np.full((last.number - first.number + 1, 3), np.nan)
+        series[part.kept] = np.column_stack([sides, sides[:, 0] - sides[:, 1]])
         fits.append(
             Fit(
                 relation.name,

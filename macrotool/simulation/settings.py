@@ -17,6 +17,8 @@ UNDERFLOW = 1e-290
 _TIGHTEST_TOLERANCE = 1e-14
 # The check leaves room for the rounding that follows a method's last step, also in long sums.
 _ROOM_IN_CHECK, _TIGHTEST_CHECK = 10, 1e-12
+NOT_UNIQUE = "no unique solution"
+"""How the error starts for equations that hold on a whole line of points."""
 
 
 class Settings(NamedTuple):

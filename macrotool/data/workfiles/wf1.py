@@ -84,7 +84,6 @@ class _File:
         return self.text(start, end)
 
     def doubles(self, start: int, end: int) -> Floats:
-        """A view, so that many records of one block take no more memory than one."""
         if end < start or (end - start) % 8:
             raise damaged(self.name, "a list of numbers has a broken size")
         return np.frombuffer(self.content, "<f8", (end - start) // 8, start)
@@ -128,10 +127,14 @@ def _page(file: _File, start: int) -> Page:
     page = Page(file.name, Period(frequency, year * frequency + part - 1), count)
     room = len(file.content)  # Objects do not overlap, so together they fit the file.
     for record in range(directory + 26, directory + 26 + _RECORD * (records - 1), _RECORD):
-        (kind,), block = file.numbers("h", record + 62), file.block(record + 4)
+        (kind,), name = file.numbers("h", record + 62), file.text(record + 22, record + 54).upper()
+        if kind not in (_EQUATION, _MODEL, _SCALAR, _COEFFICIENTS, _SERIES):
+            page.others.add(name)  # A graph's pointer has another layout.
+            continue
+        block = file.block(record + 4)
         if (room := room - (block.end - block.start)) < 0:
             raise damaged(file.name, "its objects overlap")
-        _add(file, page, file.text(record + 22, record + 54).upper(), kind, block)
+        _add(file, page, name, kind, block)
     return page
 
 
@@ -142,14 +145,14 @@ def _add(file: _File, page: Page, name: str, kind: int, block: _Block) -> None:
         page.series[name] = _with_gaps(file.doubles(block.start + _BEFORE_VALUES, block.end))
     elif kind == _COEFFICIENTS:
         page.vectors[name] = _with_gaps(file.doubles(block.start + _BEFORE_VALUES, block.end))
-    elif kind == _SCALAR and block.end - block.start >= 8:
+    elif kind == _SCALAR:
+        if block.end - block.start < 8:
+            raise damaged(file.name, f"{name} has no value")
         page.scalars[name] = float(_with_gaps(file.doubles(block.start, block.start + 8))[0])
     elif kind == _EQUATION:
         page.equations[name] = _equation(file, block)
-    elif kind == _MODEL:
-        page.models[name] = StoredModel(file.text(block.payload, block.end), *_solving(file, block))
     else:
-        page.others.add(name)
+        page.models[name] = StoredModel(file.text(block.payload, block.end), *_solving(file, block))
 
 
 def _with_gaps(values: Floats) -> Floats:

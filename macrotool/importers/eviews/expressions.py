@@ -75,7 +75,7 @@ class Converter:
                 message = f"{term.callee.text[1:-1]} terms are not read; only AR terms are"
                 raise self.source.error(message, term.span)
             self.doubt("an AR term carries on the miss without its add-factor", term.span)
-            miss = _lagged(join(left, "-", structural), self._whole(term.arguments[0], 1))
+            miss = self._lagged(join(left, "-", structural), self._whole(term.arguments[0], 1))
             whole = join(whole, "+", join(self.convert(term.arguments[1]), "*", miss))
         return left, whole
 
@@ -91,9 +91,15 @@ class Converter:
         variable, self._shifted_variable = self._shifted_variable, ""
         converted = self.convert(expression)
         self._shifted_variable = variable
-        if variable:
-            self.doubt("@add(v) shifts the current value, and not its lags", expression.span)
         return converted
+
+    def _lagged(self, expression: Expression, periods: int) -> Expression:
+        span = expression.span
+        if isinstance(expression, syntax.Name) and expression.text in self.names.series:
+            return shifted(expression, -periods)
+        return function(
+            span, "lag" if periods >= 0 else "lead", expression, integer(span, abs(periods))
+        )
 
     def convert(self, expression: Expression) -> Expression:
         match expression:
@@ -212,7 +218,7 @@ class Converter:
             return self._change(name, span, arguments[0])
         if name == "@LAG":
             periods = self._whole(arguments[1], -(10**9), what="a whole number")
-            return _lagged((self._earlier if periods else self.convert)(arguments[0]), periods)
+            return self._lagged((self._earlier if periods else self.convert)(arguments[0]), periods)
         if name in ("@MOVAV", "@MOVSUM"):
             if self._shifted_variable:
                 raise self.source.error(f"{name} on the left does not go with @add(v)", span)
@@ -244,9 +250,9 @@ class Converter:
             if not self._shifted_variable:
                 now = plain
             elif is_first_of_logs:
-                now = function(span, "log", join(now, "/", _lagged(before, lag)))
+                now = function(span, "log", join(now, "/", self._lagged(before, lag)))
             else:
-                now = join(now, "-", _lagged(before, lag))
+                now = join(now, "-", self._lagged(before, lag))
             before = plain
         return now
 
@@ -257,9 +263,11 @@ class Converter:
             return function(span, "growth", now)
         before = self._earlier(x) if self._shifted_variable else now
         if name.endswith("Y"):
-            ratio = join(now, "/", self._by_frequency(span, lambda count: _lagged(before, count)))
+            ratio = join(
+                now, "/", self._by_frequency(span, lambda count: self._lagged(before, count))
+            )
         else:
-            ratio = join(now, "/", _lagged(before, 1))
+            ratio = join(now, "/", self._lagged(before, 1))
         if name.endswith("A"):
             known = self.dates.frequency
             ratio = join(ratio, "^", integer(span, known) if known else of_time(span, "frequency"))
@@ -314,13 +322,6 @@ class Converter:
 
 def _is_called(expression: Expression, text: str) -> bool:
     return isinstance(expression, syntax.Name) and expression.text == text and not expression.quoted
-
-
-def _lagged(expression: Expression, periods: int) -> Expression:
-    span = expression.span
-    return function(
-        span, "lag" if periods >= 0 else "lead", expression, integer(span, abs(periods))
-    )
 
 
 def _first_month(name: str, span: Span, frequency: int) -> Expression:

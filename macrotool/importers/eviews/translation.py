@@ -1,6 +1,6 @@
 """From an EViews model to `.mdl` statements.
 
-Each equation is labelled with its first variable, which is the one that it determines. A link
+Each equation determines its first variable, and gets that for a label if it needs one. A link
 brings in a stored equation, with its coefficients as parameters and an estimate block, or the lines
 of another model. `@add y y_a` becomes `addfactor Y: Y_A;`. Every other series is exogenous.
 """
@@ -135,7 +135,7 @@ class _Translation:
         for variable, add in self.adds.items():
             if variable not in self.determined:
                 raise self.source.error(f"{variable} has no equation", add.variable.span)
-        taken = {s.label.text for s in body if isinstance(s, syntax.Equation) and s.label}
+        taken = {text for text in self.determined if changes.exclusions.get(text) != ""}
         taken |= {s.name.text for s in body if isinstance(s, syntax.AddFactor)}
         inputs = [
             syntax.Declaration("exogenous", name(written.span, text))
@@ -202,12 +202,25 @@ class _Translation:
             right = right if is_shifted else join(right, "+", function(span, "add", label))
             left = function(span, "if", is_held, label, left)
             right = function(span, "if", is_held, function(span, "data", label), right)
-        statements: list[syntax.Statement] = [syntax.Equation(span, label, left, right)]
+        statements: list[syntax.Statement] = [
+            syntax.Equation(span, None if self._is_plain(left, variable) else label, left, right)
+        ]
         if stored:
             statements = self._with_estimates(stored, parsed, variable, statements)
         if add:
             statements.append(syntax.AddFactor(label, name(add.series.span, add.series.text)))
         return statements
+
+    def _is_plain(self, left: Expression, variable: str) -> bool:
+        """Whether the left side shows its variable without a label, as dlog(Y) does."""
+        while isinstance(left, syntax.Call) and left.callee.text in (
+            "log",
+            "dlog",
+            "diff",
+            "growth",
+        ):
+            left = left.arguments[0]
+        return isinstance(left, syntax.Name) and left.text == variable
 
     def _with_estimates(
         self, stored: str, parsed: syntax.Equation, variable: str, equation: list[syntax.Statement]

@@ -14,6 +14,7 @@ from macrotool.scenario.undefined import show_equation, undefined_term
 from macrotool.simulation.jacobian.sparse import null_vectors
 from macrotool.simulation.nonlinear.damped import Newton, Outcome, misses, without_underflow
 from macrotool.simulation.nonlinear.window import Window
+from macrotool.simulation.settings import NOT_UNIQUE
 
 # Entries of a null vector under this share of the largest are the error of finding it.
 _PROMINENT = 1e-5
@@ -96,7 +97,7 @@ def check_unique(newton: Newton, outcome: Outcome) -> list[str]:
             other.miss <= newton.settings.tolerance
             and abs((other.point - point) / scale).max() > _STAYS_OFF
         ):
-            raise singular_error(window, point, "no unique solution")
+            raise singular_error(window, point, NOT_UNIQUE)
     window.set(point)
     return []
 

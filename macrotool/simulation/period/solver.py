@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from macrotool.compiler.native import FEWEST_FOR_VECTORS, Code, Packed, routine
-from macrotool.errors import SolveError
+from macrotool.errors import MacrotoolError, SolveError
 from macrotool.scenario.frame import Frame
 from macrotool.simulation.period.native.loop import solve_periods
 from macrotool.simulation.period.native.state import (
@@ -31,9 +31,11 @@ from macrotool.simulation.period.native.state import (
     Solver,
 )
 from macrotool.simulation.period.patterns import lay_out
-from macrotool.simulation.settings import Settings
+from macrotool.simulation.settings import NOT_UNIQUE, Settings
 from macrotool.structure.ordering import Block
 
+# Besides the first, that an error shows. Each takes several lines.
+_MOST_SINGULAR_BLOCKS = 4
 # For a trial step of an optimiser, which can simply be shortened.
 _QUICK_ITERATIONS = 8
 # In a period. It only tells how much work is to come. A rule of thumb.
@@ -153,6 +155,29 @@ class PeriodSolver:
         """Solve and check the rows from `first` to `end`. Without `thorough`, give up early."""
         progress = self.state.progress
         progress[ROW], progress[BLOCK], progress[KEPT] = first, 0, NO_BLOCK
+        try:
+            self._solve_on(end, thorough)
+        except SolveError as error:
+            if thorough and error.message.startswith(NOT_UNIQUE):
+                error.details += self._other_singular_blocks()
+            raise
+
+    def _other_singular_blocks(self) -> tuple[str, ...]:
+        """Of the period that failed. One solution of that block is in place, to go on from."""
+        progress, lines = self.state.progress, list[str]()
+        for _ in range(_MOST_SINGULAR_BLOCKS):
+            progress[BLOCK] += 1
+            try:
+                self._solve_on(int(progress[ROW]) + 1, thorough=True)
+                break
+            except MacrotoolError as error:
+                if not error.message.startswith(NOT_UNIQUE):
+                    break
+                lines += [f"and {error.message.partition(': ')[2]}", *error.details]
+        return tuple(lines)
+
+    def _solve_on(self, end: int, thorough: bool) -> None:
+        progress = self.state.progress
         recovered: set[tuple[int, int]] = set()
         while (outcome := self._advance(end)) != SOLVED:
             row, block = int(progress[ROW]), int(progress[BLOCK])
@@ -165,6 +190,7 @@ class PeriodSolver:
                 continue
             if outcome != UNSURE:
                 recovered.add((row, block))
+            progress[BLOCK] = block
             self._recover(row, self._with_cores[block], outcome, thorough)
             progress[BLOCK] = block + 1
 
