@@ -1,5 +1,6 @@
 """Parameter files: `name,value` rows, or a table of estimates."""
 
+import re
 from collections.abc import Sequence
 
 from macrotool.data.grid import Grid, Notify, ReadOptions
@@ -8,6 +9,8 @@ from macrotool.errors import InputError, Place, listing, suggestion
 
 HEADERS = ("name", "value", "parameter", "equation", "coefficient", "estimate")
 """The words that may head the columns of such a file."""
+# EQ1.C(2), which in a model is EQ1.C_2
+_FROM_EVIEWS = r"([\w.]+)\((\d+)\)"
 
 
 class ParameterNames:
@@ -25,17 +28,17 @@ class ParameterNames:
         """Whether it is the last part of some parameter's name, as a1 is of cn.a1."""
         return name in self._by_bare
 
+    def has_owner(self, equation: str) -> bool:
+        return any(name.startswith(f"{equation.upper()}.") for name in self.positions)
+
     def find(self, name: str, equation: str = "") -> str:
         """The model's name for it. Raises LookupError with the reason."""
-        # EViews' C(2) is C_2 in a model.
-        for exact in (
-            f"{equation}.{name}",
-            name,
-            f"{equation}.{name.replace('(', '_')}".rstrip(")"),
-        ):
+        for exact in (f"{equation}.{name}", name):
             if exact in self.positions:
                 return exact
         written = f"{equation}.{name}" if equation else name
+        if found := re.fullmatch(_FROM_EVIEWS, written):
+            written = f"{found[1]}_{found[2]}".upper()
         candidates = self._by_bare.get(written) or self._by_folded.get(written.casefold(), [])
         if len(candidates) > 1:
             raise LookupError(f"{name} could be any of {listing(candidates)}")
@@ -50,17 +53,22 @@ def read_parameters(
     """The file's values, by the model's names. An unknown or repeated name is an error."""
     first_row, equation, name_column, value_column = _find_columns(grid, names)
     found: dict[str, int] = {}
+    unlinked: dict[str, None] = {}
     for row in range(first_row, len(grid.rows)):
         name = grid.text(row, name_column).removeprefix("'")
         only_text = not any(grid.text(row, c) for c in range(1, len(grid.rows[row])))
         # A comment, or a sentence alone in its row.
         if name.startswith("#") or (only_text and name not in names.positions and " " in name):
             continue
+        owner = "" if equation is None else grid.text(row, equation).removeprefix("'")
         try:
-            full = names.find(
-                name, "" if equation is None else grid.text(row, equation).removeprefix("'")
-            )
+            full = names.find(name, owner)
         except LookupError as error:
+            # A workfile may store equations that its model does not link to.
+            stored = owner or name.rpartition(".")[0]
+            if stored and re.fullmatch(_FROM_EVIEWS, name) and not names.has_owner(stored):
+                unlinked[stored] = None
+                continue
             raise grid.error(row, name_column, error.args[0]) from None
         if found.setdefault(full, row) != row:
             first = grid.address(found[full], name_column)
@@ -69,8 +77,11 @@ def read_parameters(
         if any(map(is_number, grid.rows[row][max(width, value_column + 1) :])):
             advice = f"does the value contain {grid.delimiter!r} without quotes?"
             raise grid.error(row, value_column + 1, f"{full} has more than one value", advice)
+    unused = [f"the model has no link to {listing(list(unlinked), 6)}"] if unlinked else []
     if not found:
-        raise InputError("found no parameter values", Place(grid.file))
+        raise InputError("found no parameter values", Place(grid.file), unused)
+    for reason in unused:
+        notify(f"{grid.file}: ignoring some estimates, as {reason}")
     rows = list(found.values())
     values = read_numbers(
         grid,

@@ -55,6 +55,21 @@ def frbus() -> Iterator[Row]:
             yield Row("The size of that report", Path("r.html").stat().st_size / 1e6, "MB", 3)
 
 
+def workfile() -> Iterator[Row]:
+    folder = REFERENCE / "eviews" / "pakistan"
+    if not folder.exists():
+        print("skipping the workfile: ../shared/reference is absent", file=sys.stderr)
+        return
+    arguments = ["simulate", folder / "PAKSoln_modelflow.wf2"]
+    warm, cold = whole(arguments, warm=True), whole(arguments, warm=False, repeats=5)
+    # EViews solved it only to 1e-6, and some series are small differences of large ones.
+    require_agreement(warm.output, folder / "expected.csv", 1e-5, by_column=True)
+    work = "MFMod Pakistan from its EViews workfile, 86 years"
+    yield Row(f"{work}, warm cache", warm.in_n, "N", 4)
+    yield Row(f"{work}, empty cache", cold.in_n, "N", 15)
+    yield Row("The same, peak memory", max(warm.megabytes, cold.megabytes), "MB", 300)
+
+
 def multicountry_memory() -> Iterator[Row]:
     Path("m.mod").write_text(model_text(100, 200))
     for method in ("auto", "lbj"):

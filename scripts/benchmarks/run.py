@@ -25,6 +25,7 @@ CASES = [
     edits.long_horizon,
     commands.sandy,
     commands.frbus,
+    commands.workfile,
     commands.multicountry_memory,
     policy.gradients,
     policy.bounded_policy,

@@ -83,18 +83,24 @@ def whole(arguments: Sequence[object], *, warm: bool, repeats: int = 9) -> Timin
     )
 
 
-def agrees(output: str, expected: Path, tolerance: float = 1e-8) -> bool:
+def agrees(output: str, expected: Path, tolerance: float = 1e-8, by_column: bool = False) -> bool:
+    """Each cell is measured by its own size, or `by_column` by the largest in its column."""
     ours = {row["period"]: row for row in csv.DictReader(output.splitlines())}
-    return all(
-        abs(float(ours[row["period"]][name]) - float(text)) <= tolerance * max(1, abs(float(text)))
-        for row in csv.DictReader(expected.read_text().splitlines())
-        for name, text in list(row.items())[1:]
-    )
+    rows = list(csv.DictReader(expected.read_text().splitlines()))
+    for name in list(rows[0])[1:]:
+        wanted = {row["period"]: float(row[name]) for row in rows}
+        least = max(1, *map(abs, wanted.values())) if by_column else 1
+        for period, value in wanted.items():
+            if not abs(float(ours[period][name]) - value) <= tolerance * max(least, abs(value)):
+                return False
+    return True
 
 
-def require_agreement(output: str, expected: Path, tolerance: float = 1e-8) -> None:
+def require_agreement(
+    output: str, expected: Path, tolerance: float = 1e-8, by_column: bool = False
+) -> None:
     """A time counts only for the right answer."""
-    if not agrees(output, expected, tolerance):
+    if not agrees(output, expected, tolerance, by_column):
         raise SystemExit(f"the result differs from {expected.name}")
 
 
