@@ -112,7 +112,10 @@ def _first_filled_column(grid: Grid) -> int:
     sample = range(min(len(grid.rows), HEADER_ROWS))
     starts = [next((c for c in range(len(grid.rows[r])) if grid.text(r, c)), -1) for r in sample]
     # A title may stand to the left of the table, so only rows with several cells count.
-    rests = (islice(grid.rows[row], start + 1, None) for row, start in enumerate(starts))
+    # Its last cell is tried first, as a row of a forecast may start with thousands of empty ones.
+    rests = (
+        islice(reversed(grid.rows[r]), len(grid.rows[r]) - s - 1) for r, s in enumerate(starts)
+    )
     wide = [start for start, rest in zip(starts, rests, strict=True) if any(rest)]
     return max(0, min(wide or starts))
 

@@ -150,7 +150,7 @@ def _as_json(text: bytes, count: int) -> Floats | None:
     orjson rounds as `float` does, and is several times as fast. But its -0 has no sign.
     """
     text += b","
-    if text.translate(None, b"0123456789.,eE+-") or b"-0," in text:
+    if text.translate(None, b"0123456789.,eE+-") or (b"-" in text and b"-0," in text):
         return None
     characters = np.frombuffer(text, dtype=np.uint8)
     is_comma = characters == ord(",")

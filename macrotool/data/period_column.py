@@ -12,7 +12,7 @@ from itertools import pairwise
 
 from macrotool.data.dates import MONTH_NAME, PART_OF_A_YEAR, is_label
 from macrotool.data.grid import Grid, Notify
-from macrotool.data.headers import COUNTS_PERIODS, PART, YEAR, is_period_header, is_titled
+from macrotool.data.headers import COUNTS_PERIODS, PART, PERIOD, YEAR, is_period_header, is_titled
 from macrotool.data.numbers import readings
 from macrotool.data.periods import FREQUENCIES
 
@@ -100,7 +100,9 @@ def is_headed_by_periods(grid: Grid, wanted: Collection[str]) -> bool:
     """Whether a header such as `period` stands above labels that run to the last row."""
     last = len(grid.rows) - 1
     for row in range(min(last, _TOP_ROWS)):
-        names = grid.texts(row)
+        # One search spares a look at each of perhaps thousands of cells.
+        line = "".join(map(str, grid.rows[row][1:])).lower()
+        names = grid.texts(row) if any(word in line for word in PERIOD) else []
         for column, name in enumerate(names):
             if column and is_period_header(name) and name not in wanted:
                 is_dated = is_label(grid.text(row + 1, column)) and is_label(

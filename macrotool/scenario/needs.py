@@ -1,10 +1,10 @@
 """Checking that a frame has every value that a run will read, and listing those that it lacks."""
 
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from macrotool.arrays import Flags, Ints
+from macrotool.arrays import Flags
 from macrotool.compiler.compiled import (
     DATA,
     SERIES,
@@ -15,6 +15,9 @@ from macrotool.data.periods import describe_periods
 from macrotool.errors import InputError, Place, counted, listing
 from macrotool.scenario.frame import Frame
 
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
 Mode = Literal["dynamic", "static", "residuals"]
 """Which endogenous values come from the data: those outside the range, all that are not
 current, or all."""
@@ -23,10 +26,11 @@ current, or all."""
 _MOST_LISTED = 400
 
 
-def running_count(missing: Flags) -> Ints:
+def running_count(missing: Flags) -> "NDArray[np.int32]":
     """Row r has the number of missing values above row r, in each column."""
-    counts = np.zeros((len(missing) + 1, missing.shape[1]), dtype=np.int64)
-    np.cumsum(missing, axis=0, out=counts[1:])
+    counts = np.zeros((len(missing) + 1, missing.shape[1]), dtype=np.int32)
+    counts[1:] = missing
+    np.cumsum(counts, axis=0, out=counts)
     return counts
 
 

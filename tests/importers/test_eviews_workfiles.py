@@ -60,7 +60,8 @@ def test_stored_scenarios(workfile):
         f"the scenario overrides with X_5, which {name} lacks"
     )
     assert message(macrotool.InputError, macrotool.load, name, scenario="Low") == (
-        f"{name} has no scenario Low; did you mean Lost?\n  it has Baseline, High X, Held, Held once, Lost"
+        f"{name} has no scenario Low; did you mean Lost?\n"
+        "  it has Baseline, High X, Held, Held once, Lost"
     )
 
 
