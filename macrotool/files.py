@@ -19,6 +19,7 @@ _BYTE_ORDER_MARKS = (
 )
 # A few lines.
 _HEAD_BYTES = 512
+WORKFILE_SUFFIXES = (".wf1", ".wf2")
 
 
 def display_name(path: str | os.PathLike[str]) -> str:
@@ -53,7 +54,7 @@ def read_if_there(path: Path, limit: int) -> bytes | None:
 def may_be_workfile(content: bytes, name: str) -> bool:
     """A quick look, which spares other files the import of `data/workfiles`."""
     starts = (b"New Micro", b"EViews File", b"\x1f\x8b", b"{")
-    return name.lower().endswith((".wf1", ".wf2")) or content.startswith(starts)
+    return name.lower().endswith(WORKFILE_SUFFIXES) or content.startswith(starts)
 
 
 def too_large(name: str, limit: int) -> InputError:

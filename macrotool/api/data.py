@@ -57,4 +57,9 @@ def read_data(
     empty = {names[at] for at in np.flatnonzero(np.isnan(table.values).all(axis=0)).tolist()}
     if empty:
         scenario.notes(f"no values for {listing([name for name in names if name in empty])}")
-    return Paths(table if chosen else table.only([name for name in names if name not in empty]))
+    if chosen:
+        return Paths(table)
+    named = scenario.named_addfactors
+    table = table.only([*(name for name in names if name not in empty), *named.names])
+    table.values[:, len(names) - len(empty) :] = named.window(start, len(table.values), named.names)
+    return Paths(table)

@@ -19,6 +19,7 @@ from macrotool.estimation.preparation import INSTRUMENTED, Preparation, choose_i
 from macrotool.estimation.robust import parse_robust, with_robust_errors
 from macrotool.estimation.specification import Group, Specification
 from macrotool.estimation.system import SYSTEM_METHODS, fit_system, share_sample
+from macrotool.files import WORKFILE_SUFFIXES
 from macrotool.results.estimation import Estimation, estimation_of
 from macrotool.results.provenance import Notes
 from macrotool.scenario.fixed_series import warn_of_fixed_series
@@ -99,23 +100,14 @@ def estimate(
     prepared = Preparation(scenario, groups, spec, used)
     starts = scenario.reader.parameters(initial, loaded.parameters)
     # The stored equations of a workfile have nothing to do with each other, so one may fail alone.
-    stand_alone = loaded._choice.regressions and loaded._compiled.model.workfile and not system
-    failures: list[MacrotoolError] = []
-
-    @contextlib.contextmanager
-    def unless_it_fails(group: Group) -> Iterator[None]:
-        try:
-            yield
-        except MacrotoolError as error:
-            failures.append(error)
-            if not stand_alone or equations or len(failures) == len(groups):
-                raise
-            notes(f"warning: {group.name} is left out: {error.message}")
-
-    may_skip = bool(stand_alone) and not (robust or tests)
+    stand_alone = (
+        loaded._choice.regressions and bool(loaded._compiled.model.workfile) and not system
+    )
+    failures = _Failures(len(groups) - 1 if stand_alone and not equations else 0, notes)
+    may_skip = stand_alone and not (robust or tests)
     samples = []
     for group in groups:
-        with unless_it_fails(group):
+        with failures.of(group):
             samples.append(
                 (group, [prepared.observed(r, may_skip=may_skip) for r in group.relations])
             )
@@ -130,7 +122,7 @@ def estimate(
     for group, parts in samples:
         if len(parts) > 1:
             notes(f"{group.name} share coefficients or restrictions, and are estimated together")
-        with unless_it_fails(group):
+        with failures.of(group):
             criterion = Criterion(spec, prepared.frame, group, parts)
             done.append((criterion, fit(criterion, prepared.starts(group, starts), max_iter, warn)))
     if system:
@@ -148,10 +140,27 @@ def estimate(
     )
 
 
+class _Failures:
+    """Turns the errors of up to `allowed` groups into warnings."""
+
+    def __init__(self, allowed: int, notes: Notes) -> None:
+        self.allowed, self.notes = allowed, notes
+
+    @contextlib.contextmanager
+    def of(self, group: Group) -> Iterator[None]:
+        try:
+            yield
+        except MacrotoolError as error:
+            if not self.allowed:
+                raise
+            self.allowed -= 1
+            self.notes(f"warning: {group.name} is left out: {error.message}")
+
+
 def _to_estimate(model: ModelSource, notes: Notes, replacements: Any) -> LoadedModel:
     """Of a workfile, it is the stored equations that are estimated, unless some are replaced."""
     if isinstance(model, LoadedModel):
-        is_plain = len(model._sources) == 1 and model.path.suffix.lower() in (".wf1", ".wf2")
+        is_plain = len(model._sources) == 1 and model.path.suffix.lower() in WORKFILE_SUFFIXES
         if replacements or model._choice.regressions or not is_plain:
             return as_model(model, notes, replacements)
         return as_model(model.path, notes, None, model._choice._replace(regressions=True))

@@ -45,6 +45,7 @@ def residuals(
     whole = (scenario.table.start, scenario.table.end) if partial else ()
     start, end = scenario.choose_range("residuals", *whole)
     frame = scenario.unsolved(start, end)
+    scenario.set_named_addfactors(frame)  # Equations may read those before the range.
     if partial:
         track_where_possible(frame, scenario.notes)
     else:

@@ -8,7 +8,7 @@ from macrotool.api.options import ScenarioOptions, as_list, describes
 from macrotool.api.reading.inputs import LoadedScenario
 from macrotool.api.reading.models import ModelSource
 from macrotool.api.reading.tables import TableSource
-from macrotool.compiler.compiled import SERIES, CompiledModel
+from macrotool.compiler.compiled import ADDFACTOR, SERIES, CompiledModel
 from macrotool.compiler.native import solving_clock
 from macrotool.data.grid import Notify
 from macrotool.errors import InputError, MacrotoolError
@@ -184,7 +184,10 @@ def _columns(
     if variables:
         return read_columns(compiled, variables)
     names = compiled.own_names if everything else compiled.names[: compiled.size]
-    return {name: Input(SERIES, variable) for variable, name in enumerate(names)}
+    columns: dict[str, Column] = {name: Input(SERIES, at) for at, name in enumerate(names)}
+    for name, variable in compiled.model.addfactor_names.items() if everything else ():
+        columns[name] = Input(ADDFACTOR, compiled.positions[variable])
+    return columns
 
 
 def _view(

@@ -7,7 +7,7 @@ import click
 from macrotool.api.reading.locate import is_bundled
 from macrotool.cli import console, options
 from macrotool.errors import InputError, counted
-from macrotool.files import write_files
+from macrotool.files import WORKFILE_SUFFIXES, write_files
 
 
 @click.command("compile")
@@ -23,12 +23,8 @@ def command(model: str | None, output: Path | None) -> None:
     opened = console.open_model(model)
     source = opened.path
     output = output or (Path(source.name) if is_bundled(source) else source).with_suffix(".mdlc")
-    if output.resolve() == source.resolve() or output.suffix.lower() in (
-        ".mdl",
-        ".mod",
-        ".wf1",
-        ".wf2",
-    ):
+    is_a_source = output.suffix.lower() in (".mdl", ".mod", *WORKFILE_SUFFIXES)
+    if is_a_source or output.resolve() == source.resolve():
         raise InputError(
             f"{output} would be overwritten with a compiled model; name a .mdlc with -o"
         )

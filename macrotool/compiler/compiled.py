@@ -158,7 +158,9 @@ class CompiledModel:
 
     def spelt(self, name: str) -> str:
         """A user's name as the model has it."""
-        return name.upper() if self.model.ignores_case and name not in self.positions else name
+        if not self.model.ignores_case or name in self.positions:
+            return name
+        return name if any(name == known.name for known in self.model.parameters) else name.upper()
 
     @cached_property
     def calls(self) -> set[str]:

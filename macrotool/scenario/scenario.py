@@ -168,7 +168,7 @@ class Scenario:
         frame = self.unsolved(start, end, lags=lags, leads=leads)
         if self.options.terminal != "data":
             self._open_end(frame)
-        named = self._set_named_addfactors(frame)
+        named = self.set_named_addfactors(frame)
         if self.options.track:
             from macrotool.scenario.tracking import track, track_history
 
@@ -200,7 +200,7 @@ class Scenario:
             hold_variables(frame, self.options.fix, self.notes)
         return frame
 
-    def _set_named_addfactors(self, frame: Frame) -> list[int]:
+    def set_named_addfactors(self, frame: Frame) -> list[int]:
         """A missing one is zero. Gives their variables."""
         table, variable_of = self.named_addfactors, self.compiled.model.addfactor_names
         variables = [self.compiled.positions[variable_of[name]] for name in table.names]

@@ -43,6 +43,7 @@ def track(frame: Frame) -> None:
 def track_where_possible(frame: Frame, notify: Notify) -> None:
     """The same, with NaN where an equation has no value on the data, or no add-factor fits."""
     check_parameters(frame)
+    frame.addfactors[frame.span] = 0.0
     fit = _Fit(frame)
     for row in range(frame.first, frame.end):
         frame.addfactors[row, fit.settle(row)] = np.nan

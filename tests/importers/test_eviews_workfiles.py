@@ -46,6 +46,20 @@ def test_a_model_runs_on_its_own_data_and_coefficients_directly_imported_and_com
         )
 
 
+def test_a_workfile_is_the_default_model_unless_another_lies_beside_it(cli, workfile):
+    name = workfile(ECONOMY)
+    assert f"model: {name}" in cli("simulate").err
+    cli("import", name, "-o", "m.mdl")
+    assert "model: m.mdl" in cli("simulate").err
+
+
+@pytest.mark.parametrize("command", [["data"], ["simulate", "--all"]])
+def test_a_data_file_that_is_written_keeps_the_add_factors(cli, workfile, command):
+    name = workfile(ECONOMY)
+    assert cli("import", name, "-o", "m.mdl").code == cli(*command, name, "-o", "d.csv").code == 0
+    assert macrotool.simulate("m.mdl", "d.csv", start="2002Q1")["Y"].tolist() == [13.5, 19]
+
+
 def test_data_overlay_the_workfile(workfile, write):
     run = macrotool.simulate(workfile(ECONOMY), write("d.csv", "period,x,y_a\n2002Q2,0,3"))
     assert run["Y"].tolist() == [13.5, 4]

@@ -7,9 +7,10 @@ from pathlib import Path
 from macrotool import cache
 from macrotool.data.grid import Notify
 from macrotool.errors import InputError, listing, suggestion
+from macrotool.files import WORKFILE_SUFFIXES
 from macrotool.resources import bundled
 
-MODEL_SUFFIXES = (".mdl", ".mdlc", ".mod", ".wf1", ".wf2")
+MODEL_SUFFIXES = (".mdl", ".mdlc", ".mod", *WORKFILE_SUFFIXES)
 
 
 def bundled_examples() -> dict[str, Path]:
@@ -75,6 +76,8 @@ def find_companion(name: str | os.PathLike[str], model: Path, role: str, notify:
 
 def _models_in(folder: Path) -> list[Path]:
     found = [p for p in folder.iterdir() if p.suffix.lower() in MODEL_SUFFIXES and p.is_file()]
+    # Beside another model, a workfile is more likely its data or its origin.
+    found = [p for p in found if p.suffix.lower() not in WORKFILE_SUFFIXES] or found
     # A model and its compiled form are one model, and the source is the one that is edited.
     return sorted(
         p

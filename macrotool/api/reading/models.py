@@ -16,7 +16,14 @@ from macrotool.compiler import artifact
 from macrotool.compiler.compiled import CompiledModel
 from macrotool.data.grid import Notify
 from macrotool.errors import InputError
-from macrotool.files import decode, display_name, may_be_workfile, read_bytes, read_if_there
+from macrotool.files import (
+    WORKFILE_SUFFIXES,
+    decode,
+    display_name,
+    may_be_workfile,
+    read_bytes,
+    read_if_there,
+)
 from macrotool.results.provenance import Source, source_of
 
 TEXT = Path("<text>")
@@ -108,7 +115,7 @@ def load_model(
 
 
 def read_model(path: Path) -> bytes:
-    is_workfile = path.suffix.lower() in (".wf1", ".wf2")
+    is_workfile = path.suffix.lower() in WORKFILE_SUFFIXES
     return read_bytes(path, limits.WORKFILE_BYTES if is_workfile else limits.MODEL_BYTES)
 
 

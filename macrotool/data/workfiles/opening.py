@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from macrotool.data.workfiles import wf1, wf2
 from macrotool.data.workfiles.page import Page, damaged, unread
 from macrotool.errors import InputError, listing, suggestion
+from macrotool.files import WORKFILE_SUFFIXES
 
 _OTHER_VARIANT = b"EViews File V"
 # Enough of a .wf2 to reach its first key.
@@ -23,7 +24,7 @@ def _is_wf2(content: bytes) -> bool:
 
 def is_workfile(content: bytes, file: str) -> bool:
     """By its content, or by its name: a broken one must not be taken for something else."""
-    is_named = file.lower().endswith((".wf1", ".wf2"))
+    is_named = file.lower().endswith(WORKFILE_SUFFIXES)
     return is_named or content.startswith((wf1.MARK, _OTHER_VARIANT)) or _is_wf2(content)
 
 
