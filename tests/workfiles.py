@@ -59,7 +59,7 @@ def _json_page(page):
     return {
         "page name": page.name,
         "range": page.count,
-        "frequency": {"value": code, "start": f"{page.start[0]}-{month:02}-01 00:00:00"},
+        "frequency": {"value": code, "start": f"{page.start[0]:04}-{month:02}-01 00:00:00"},
         "_objects": [
             *objects("series_double", page.series, lambda v: {"data": page.padded(v, math.nan)}),
             *objects("scalar", page.scalars, lambda v: {"value": v} if v else {}),

@@ -150,8 +150,9 @@ def _equation(fields: list[Any]) -> Equation:
     return Equation(left, right, label, Excerpt(*excerpt), terms)
 
 
-def _workfile(solved: list[list[int]] | None) -> Workfile:
-    return Workfile(None if solved is None else (Period(*solved[0]), Period(*solved[1])))
+def _workfile(solved: list[list[int]] | None, has_overrides: bool) -> Workfile:
+    ends = None if solved is None else (Period(*solved[0]), Period(*solved[1]))
+    return Workfile(ends, bool(has_overrides))
 
 
 def _table(start: list[int], names: list[str], cells: list[list[float | None]]) -> Table:

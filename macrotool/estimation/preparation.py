@@ -59,6 +59,7 @@ class Preparation:
         self.frame = scenario.unsolved(
             scenario.table.start, scenario.table.end, lags=lags, leads=leads
         )
+        scenario.set_named_addfactors(self.frame)
         self.declared = self.frame.parameters[0].copy()
         self.frame.parameters[0, list(spec.free)] = _STAND_IN
         self.trimmed: dict[tuple[Period, Period], tuple[list[str], dict[str, None]]] = {}

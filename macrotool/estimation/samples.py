@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from macrotool.algebra.evaluate import evaluate, find_failure
+from macrotool.algebra.evaluate import LeafValue, evaluate, find_failure
 from macrotool.arrays import Flags, Floats
 from macrotool.data.periods import Period, describe_periods
 from macrotool.errors import InputError, counted, listing
@@ -50,9 +50,14 @@ class Observed:
     def ends(self) -> tuple[Period, Period]:
         return self._frame.period(self.rows.start), self._frame.period(self.rows.stop - 1)
 
+    def _leaves(self, rows: int | slice) -> LeafValue:
+        """An equation is estimated without its own add-factor."""
+        read, own = self._frame.leaves(rows), self.relation.regression.variable
+        return lambda op, args: 0.0 if op == "addfactor" and args[0] == own else read(op, args)
+
     def values(self, roots: Sequence[int]) -> Floats:
         """The roots over the sample: one row a period, and one column a root."""
-        found = evaluate(self._spec.graph, roots, self._frame.leaves(self.rows))
+        found = evaluate(self._spec.graph, roots, self._leaves(self.rows))
         columns = np.empty((len(roots), self.count + len(self.skipped)))
         for column, root in zip(columns, roots, strict=True):
             column[:] = found[root]
@@ -65,7 +70,7 @@ class Observed:
     def _gaps(self, roots: Sequence[int]) -> tuple[Flags, dict[int, Flags]]:
         """Where the roots have no value, and for each series leaf where it is to blame."""
         graph = self._spec.graph
-        values = evaluate(graph, roots, self._frame.leaves(self.rows))
+        values = evaluate(graph, roots, self._leaves(self.rows))
         failed = np.zeros(self.count, dtype=bool)
         for root in roots:
             failed |= ~np.isfinite(values[root])
@@ -113,7 +118,8 @@ class Observed:
         elif (missing & inside).any():
             message = f"values are missing inside the sample of {relation.name}"
             raise self._missing(blamed, inside, message)
-        names = [frame.compiled.names[graph.args[leaf][0]] for leaf in sorted(blamed)]
+        at_ends = [leaf for leaf in sorted(blamed) if (blamed[leaf] & ~inside).any()]
+        names = [frame.compiled.names[graph.args[leaf][0]] for leaf in at_ends]
         self.trimmed_for = list(dict.fromkeys(names))
         self.rows = slice(start + int(complete[0]), start + int(complete[-1]) + 1)
 
@@ -146,7 +152,7 @@ class Observed:
             return None
         rows = np.arange(self.rows.start, self.rows.stop)[self.kept]
         row, root = int(rows[failed[0, 0]]), roots[failed[0, 1]]
-        values = evaluate(graph, [root], frame.leaves(row))
+        values = evaluate(graph, [root], self._leaves(row))
         node = find_failure(graph, root, values)
         place = frame.compiled.equations[self.relation.regression.variable].place(node)
         if not graph.operands(node):

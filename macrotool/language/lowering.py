@@ -7,6 +7,7 @@ lag(x + y(-1), 2) arrives at the leaves as x(-2) + y(-3).
 """
 
 import math
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from functools import reduce
 from itertools import product
@@ -190,6 +191,15 @@ class Lowering:
             node = self._apply(operator, span, node, self.lower(operand, bindings, shift))
         return node
 
+    def _missing(self, value: int) -> int:
+        graph = self.graph
+        unknown = graph.node("not", graph.node("known", value))
+        if not graph.operands(value):
+            return unknown
+        # A formula can also fail by being infinite, as 1/0 is.
+        infinite = graph.node(">", graph.node("abs", value), graph.number(sys.float_info.max))
+        return graph.node("if", unknown, graph.number(1.0), infinite)
+
     def _symbol(self, name: syntax.Name, bindings: Bindings) -> Symbol:
         text = full_name(name, bindings)
         local = self.symbols.get(f"{self.owner}.{text}") if self.owner else None
@@ -238,8 +248,7 @@ class Lowering:
             return self._function(call, bindings, shift)
         # This came later than models that may have a variable of its name.
         if plain and name == "missing" and len(arguments) == 1 and offset is None:
-            known = self.graph.node("known", self.lower(arguments[0], bindings, shift))
-            return self.graph.node("not", known)
+            return self._missing(self.lower(arguments[0], bindings, shift))
         if plain and name in OF_TIME and not self._is_shifted_variable(call, offset):
             return self.on_time(self, call, bindings, shift)
         if offset is None:

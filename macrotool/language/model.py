@@ -124,6 +124,8 @@ class Workfile(NamedTuple):
 
     solved: tuple[Period, Period] | None
     """The first and last period of its last solve there."""
+    has_overrides: bool = False
+    """Whether a scenario has put other series in the place of some data."""
 
 
 class Model(NamedTuple):

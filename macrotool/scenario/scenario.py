@@ -108,9 +108,12 @@ class Scenario:
                 )
             self.notes(f"periods: {start} to {end}")
         workfile = self.compiled.model.workfile
-        if workfile and workfile.solved and start is None and end is None and mode != "residuals":
-            start, end = workfile.solved
-            self.notes(f"periods: {start} to {end}, as in the last solve in EViews")
+        if workfile and workfile.solved and not (start and end) and mode != "residuals":
+            first, last = start or workfile.solved[0], end or workfile.solved[1]
+            if first <= last:
+                which = "ending " if start else "starting " if end else ""
+                self.notes(f"periods: {first} to {last}, {which}as in the last solve in EViews")
+                start, end = first, last
         self.extend_data(end or self.table.end)
         if start is None or end is None:
             coverage = Coverage(self.compiled, self.table)
@@ -169,6 +172,13 @@ class Scenario:
         if self.options.terminal != "data":
             self._open_end(frame)
         named = self.set_named_addfactors(frame)
+        workfile = self.compiled.model.workfile
+        if workfile and workfile.has_overrides and (self.options.track or self.options.carry):
+            self.notes(
+                "warning: the add-factors are fitted to the overridden data, which undoes the"
+                " overrides; to keep them, run residuals without --scenario, and give its result"
+                " as --addfactors"
+            )
         if self.options.track:
             from macrotool.scenario.tracking import track, track_history
 

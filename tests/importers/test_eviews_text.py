@@ -59,6 +59,9 @@ FORMS = {
     "@logx(x, 2) + @log10(x) + sqr(x) + @inv(x)": lambda t, f: (
         math.log2(X[t]) + math.log10(X[t]) + X[t] ** 0.5 + 1 / X[t]
     ),
+    "@nan(1 / @trend(2001), 7) + @nan(log(abs(x - 137)), 0)": lambda t, f: (
+        (1 / (t - f) if t != f else 7) + math.log(abs(X[t] - 137) or 1)
+    ),
     "@nan(z, -1) + 10*(z = NA) + 100*(z <> NA) + @eqna(z, x)": lambda t, f: 9 if t > 13 else 100,
 }
 
@@ -124,6 +127,14 @@ def test_residuals_are_whole_add_factors_and_take_the_place_of_the_stored_ones(c
     assert macrotool.simulate("m.txt", track=True)["Y"].tolist() == [7, 8]
 
 
+def test_estimate_reads_named_add_factors_except_the_equations_own(write):
+    y_a = [t % 3 for t in range(len(X))]
+    data(write, y_a=y_a, w_a=y_a, y=X, w=[2 * x + a for x, a in zip(X, y_a, strict=True)])
+    text = """exogenous x; parameter b; y = x; w - w_a = b * x + y_a;
+        addfactor y: y_a; addfactor w: w_a; estimate w { coefficients b; }"""
+    assert macrotool.estimate(write("m.mdl", text)).coefficients["b"] == pytest.approx(2, 1e-12)
+
+
 def test_partial_residuals_are_empty_where_data_are_missing(cli, write):
     data(write, y=[5, None, 8, 9])
     run = cli("residuals", write("m.txt", "y = y(-1)\nz = x"), "--partial", "--to", "2000Q4")
@@ -149,10 +160,11 @@ def test_c_is_a_vector_of_coefficients_unless_it_is_used_as_a_series(write):
 @pytest.mark.parametrize(
     ("form", "is_warned"),
     [("-x^2", True), ("(-x)^2 - x^2", False), ("x^2^2", True), ("(x^2)^2 + d(x, 1)", False),
-     ("x or x and x", True), ("(x or x) and x or x", False)],
+     ("x or x and x", True), ("(x or x) and x or x", False),
+     ("@trend(95)", True), ("@trend(1995)", False)],
 )  # fmt: skip
 def test_only_what_rests_on_an_unconfirmed_rule_is_warned_of(write, form, is_warned):
-    data(write)
+    write("m.csv", "period,x\n1,2\n2,3")
     notes = macrotool.simulate(write("m.txt", f"y = {form}")).notes
     assert any("no stored EViews result confirms" in note for note in notes) == is_warned
 
@@ -171,6 +183,12 @@ def test_only_what_rests_on_an_unconfirmed_rule_is_warned_of(write, form, is_war
         ('y = @elem(x, "2009:04")', "nothing here shows if 2009:04 is a quarter or a month"),
         ('y = @during("2009Q5")', "2009Q5 is not a date: a year has 4 such periods"),
         ("y = @date", '@DATE is read only in a comparison, as in @date >= @dateval("2009Q4")'),
+        ('y = @during("95q2 95q3")', "write the year of 95Q2 with four digits"),
+        ('y = @after("96:1")', "write the year of 96:1 with four digits"),
+        (
+            'y = @date > @dateval("01/04/2001", "dd/mm/yyyy")',
+            '@DATEVAL is read with a date alone, as in "2009Q4", and no format',
+        ),
         ("y = (x", "syntax error: the text ends too early; expected )"),
         (
             "wfopen a.wf1\nm.append y = x",

@@ -79,6 +79,29 @@ def test_stored_scenarios(workfile):
     )
 
 
+@pytest.mark.parametrize(("scenario", "is_warned"), [("High X", True), ("Held once", False)])
+def test_add_factors_that_would_undo_an_override_are_warned_of(workfile, scenario, is_warned):
+    run = macrotool.load(workfile(ECONOMY), scenario=scenario).simulate(carry=1)
+    assert any("undoes the overrides" in note for note in run.notes) == is_warned
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [({"end": "2002Q1"}, [13.5]), ({"start": "2001Q4"}, [15, 13.5, 19]), ({"end": "2000Q3"}, [3])],
+)
+def test_an_end_that_is_not_given_is_that_of_the_last_solve(workfile, given, expected):
+    assert macrotool.simulate(workfile(ECONOMY), **given)["Y"].tolist() == expected
+
+
+def test_a_short_year_is_refused_on_a_dated_page_alone(workfile):
+    dated = Page({"X": [1, 1]}, (1995, 1), models={"M": "y = x * @trend(95)"})
+    assert message(macrotool.InputError, macrotool.load, workfile(dated)).startswith(
+        "write the year of 95 with four digits"
+    )
+    numbered = Page({"X": [1, 1]}, (1, 1), models={"M": "y = x * @trend(95)"})
+    assert macrotool.simulate(workfile(numbered))["Y"].tolist() == [-94, -93]
+
+
 def test_pages_and_models_must_be_chosen(cli, workfile):
     other = Page({"X": [1]}, name="Two", models={"A": "y = x", "B": ":a\nz = y + 1"})
     name = workfile(ECONOMY, other)

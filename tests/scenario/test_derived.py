@@ -127,7 +127,7 @@ def test_empty_and_undefined_series_are_explained(cli, model):
         ("y = during(2009:2008);", "during: 2009Q1 comes after 2008Q4"),
         ("y = during(2008Q5);", "during needs a period or a range of them"),
         ("y = trend(x);", "trend needs one period"),
-        ("y = trend();", "trend is written as in trend(1990Q1)"),
+        ("y = trend(1990Q1, 2);", "trend is written as in trend(1990Q1)"),
         ("y = at(x, 2009);", "at: '2009' is not a period of the data"),
         ("y = at(x, 1999Q1);", "at(x, 1999Q1) in 2008Q3 to 2009Q3"),
         ("y = hpfilter(x, 1600);", "hpfilter works only in a series statement"),

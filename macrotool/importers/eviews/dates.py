@@ -14,6 +14,7 @@ from macrotool.language import syntax
 from macrotool.language.source import Source, Span
 from macrotool.language.syntax import Expression, join
 
+EARLIEST_YEAR = 1000
 _LETTERS = {"M": 12, "Q": 4, "S": 2}
 # 2009, 2009Q4, 2009:04
 _LABEL = r"(\d{1,4})(?:([QMS:.])(\d\d?))?"
@@ -54,6 +55,10 @@ class Dates:
         """Its year, its letter or colon, and its part."""
         if not (found := re.fullmatch(_LABEL, text)):
             raise self.source.error(f"{text} is not a date such as 2009, 2009Q4 or 2009M12", span)
+        # 95 may be 1995, 2095 or the 95th period, unless the page itself starts that early.
+        is_dated = self.start.number >= EARLIEST_YEAR * self.start.frequency if self.start else None
+        if int(found[1]) < EARLIEST_YEAR and (found[2] if is_dated is None else is_dated):
+            raise self.source.error(f"write the year of {text} with four digits", span)
         return int(found[1]), found[2] or "", int(found[3] or 1)
 
     def _date(self, text: str, span: Span, frequency: int) -> _Date:

@@ -6,9 +6,10 @@ side has y - add(y) for the current y, and its lags stay as they are.
 """
 
 import math
+import re
 from collections.abc import Callable
 
-from macrotool.importers.eviews.dates import Dates, of_time
+from macrotool.importers.eviews.dates import EARLIEST_YEAR, Dates, of_time
 from macrotool.importers.eviews.names import Names
 from macrotool.importers.imported import function, integer, shifted
 from macrotool.language import syntax
@@ -152,7 +153,10 @@ class Converter:
                 missing = of_time(span, "missing", self.convert(a))
                 return missing if sign == "==" else syntax.Prefix(span, "not", missing)
             is_dateval = isinstance(b, Call) and b.callee.text == "@DATEVAL"
-            if _is_called(a, "@DATE") and is_dateval and len(syntax.children(b)) == 1:
+            if _is_called(a, "@DATE") and is_dateval:
+                if len(syntax.children(b)) != 1:
+                    message = '@DATEVAL is read with a date alone, as in "2009Q4", and no format'
+                    raise self.source.error(message, b.span)
                 return self.dates.compared(sign, self._date(syntax.children(b)[0]), span)
         return None
 
@@ -160,8 +164,13 @@ class Converter:
         if isinstance(argument, syntax.Name) and argument.quoted:
             if ":" in argument.text:
                 self.doubt("2009:04 is the fourth period of 2009", argument.span)
-            return argument.text.strip()
-        return str(self._whole(argument, 0, 9999, 'a date, as in "2009Q4"'))
+            text = argument.text.strip()
+        else:
+            text = str(self._whole(argument, 0, 9999, 'a date, as in "2009Q4"'))
+        numbers = [int(word) for word in text.split() if re.fullmatch("[0-9]{1,4}", word)]
+        if self.dates.start is None and any(number < EARLIEST_YEAR for number in numbers):
+            self.doubt("a date such as 95 is a period of undated data, not 1995", argument.span)
+        return text
 
     def _whole(
         self, argument: Expression, least: int, most: float = math.inf, what: str = ""

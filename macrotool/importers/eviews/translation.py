@@ -63,8 +63,9 @@ def import_workfile(page: Page, model: str | None, scenario: str | None) -> Impo
         statements.insert(
             0, syntax.Comment(f"EViews last solved it from {solved[0]} to {solved[1]}.")
         )
+    workfile = Workfile(solved, has_overrides=bool(overrides))
     return Imported(
-        source, statements, notes, page.table(wanted), ignores_case=True, workfile=Workfile(solved)
+        source, statements, notes, page.table(wanted), ignores_case=True, workfile=workfile
     )
 
 
