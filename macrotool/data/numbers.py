@@ -31,6 +31,8 @@ _OPTION = "give --decimal . or --decimal ,"
 # Eurostat's flags, as in "2.5 p" and ": c". After a number, "bn" and "pc" would be units, as would
 # "m" and "k", which are not among them.
 _FLAGGED = r"(:) +[a-z@CNP]{1,4}|(-?[\d.,]*\d) +(?!bn|pc|pp)[bcdefinprsuz]{1,3}"
+# Cells that are read at once. Their text is copied several times on the way.
+_BATCH = 20_000
 
 
 def _number_pattern(decimal: str, group: str) -> str:
@@ -134,14 +136,20 @@ def _mention_flags(file: str, cells: list[Cell], notify: Notify) -> None:
 
 def _plain(cells: list[Cell]) -> Floats | None:
     """The values by the quick way, or None unless every cell is empty or a plain number."""
+    values = np.empty(len(cells))
     try:
-        text = ",".join(cells)  # type: ignore[arg-type]
-        values = _as_json(text.encode(), len(cells))
-        if values is None and "_" not in text:  # Python's float would take 1_000.
-            values = np.array([float(cell or "nan") for cell in cells])
+        for first in range(0, len(cells), _BATCH):
+            batch = cells[first : first + _BATCH]
+            text = ",".join(batch)  # type: ignore[arg-type]
+            if "_" in text:  # Python's float would take 1_000.
+                return None
+            quick = _as_json(text.encode(), len(batch))
+            values[first : first + _BATCH] = (
+                [float(cell or "nan") for cell in batch] if quick is None else quick
+            )
     except (TypeError, ValueError):
         return None
-    return None if values is None or np.isinf(values).any() else values
+    return None if np.isinf(values).any() else values
 
 
 def _as_json(text: bytes, count: int) -> Floats | None:
