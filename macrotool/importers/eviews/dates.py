@@ -55,11 +55,15 @@ class Dates:
         """Its year, its letter or colon, and its part."""
         if not (found := re.fullmatch(_LABEL, text)):
             raise self.source.error(f"{text} is not a date such as 2009, 2009Q4 or 2009M12", span)
+        year, letter = int(found[1]), found[2] or ""
         # 95 may be 1995, 2095 or the 95th period, unless the page itself starts that early.
-        is_dated = self.start.number >= EARLIEST_YEAR * self.start.frequency if self.start else None
-        if int(found[1]) < EARLIEST_YEAR and (found[2] if is_dated is None else is_dated):
+        if self.start:
+            is_dated = self.start.number >= EARLIEST_YEAR * self.start.frequency
+        else:
+            is_dated = bool(letter)
+        if is_dated and year < EARLIEST_YEAR:
             raise self.source.error(f"write the year of {text} with four digits", span)
-        return int(found[1]), found[2] or "", int(found[3] or 1)
+        return year, letter, int(found[3] or 1)
 
     def _date(self, text: str, span: Span, frequency: int) -> _Date:
         if day := next(filter(None, (re.fullmatch(form, text) for form in _DAYS)), None):
