@@ -15,9 +15,11 @@ if TYPE_CHECKING:  # Editors and type checkers cannot follow `__getattr__`.
     from macrotool.api.analyze import analyze as analyze
     from macrotool.api.data import read_data as read_data
     from macrotool.api.estimate import estimate as estimate
+    from macrotool.api.irf import irf as irf
     from macrotool.api.model import Model as Model
     from macrotool.api.model import load as load
     from macrotool.api.model import parse as parse
+    from macrotool.api.moments import moments as moments
     from macrotool.api.multipliers import multipliers as multipliers
     from macrotool.api.optimize import optimize as optimize
     from macrotool.api.plan import plan as plan
@@ -33,12 +35,14 @@ if TYPE_CHECKING:  # Editors and type checkers cannot follow `__getattr__`.
     from macrotool.results.analysis import Analysis as Analysis
     from macrotool.results.distribution import Distribution as Distribution
     from macrotool.results.estimation import Estimation as Estimation
+    from macrotool.results.moments import Moments as Moments
     from macrotool.results.multipliers import Multipliers as Multipliers
     from macrotool.results.optimization import NotOptimalError as NotOptimalError
     from macrotool.results.optimization import Optimization as Optimization
     from macrotool.results.paths import Paths as Paths
     from macrotool.results.plan import NoPlanError as NoPlanError
     from macrotool.results.plan import Plan as Plan
+    from macrotool.results.responses import Responses as Responses
     from macrotool.results.scenarios import Scenarios as Scenarios
     from macrotool.results.schedule import Schedule as Schedule
     from macrotool.results.simulation import Simulation as Simulation
@@ -50,7 +54,9 @@ _EXPORTS = {
     "api.analyze": ("analyze",),
     "api.data": ("read_data",),
     "api.estimate": ("estimate",),
+    "api.irf": ("irf",),
     "api.model": ("Model", "load", "parse"),
+    "api.moments": ("moments",),
     "api.multipliers": ("multipliers",),
     "api.optimize": ("optimize",),
     "api.plan": ("plan",),
@@ -64,10 +70,12 @@ _EXPORTS = {
     "results.analysis": ("Analysis",),
     "results.distribution": ("Distribution",),
     "results.estimation": ("Estimation",),
+    "results.moments": ("Moments",),
     "results.multipliers": ("Multipliers",),
     "results.optimization": ("NotOptimalError", "Optimization"),
     "results.paths": ("Paths",),
     "results.plan": ("NoPlanError", "Plan"),
+    "results.responses": ("Responses",),
     "results.scenarios": ("Scenarios",),
     "results.schedule": ("Schedule",),
     "results.simulation": ("Simulation",),

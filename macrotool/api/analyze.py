@@ -12,7 +12,7 @@ from macrotool.results.provenance import Notes, Source, provenance
 from macrotool.structure.ordering import order_equations
 
 if TYPE_CHECKING:
-    from macrotool.linear.stability import Stability
+    from macrotool.linear.failures import Stability
 
 
 class _Inputs(NamedTuple):
@@ -66,7 +66,12 @@ def analyze(
         from macrotool.linear.checks import check_stability
 
         scenario = LoadedScenario(loaded, data, {**options, "replace": None}, data_optional=True)
-        verdict = check_stability(scenario.final_frame(), insist=stability)
+        # A Dynare file with an experiment is checked where that ends.
+        own = compiled.model.experiment
+        as_for_irf = own is None or own.end.number <= max(compiled.max_lead, 1)
+        frame = scenario.final_frame(linear=as_for_irf)
+        by_formulas = as_for_irf and bool(compiled.model.linear.formulas)
+        verdict = check_stability(frame, insist=stability, by_formulas=by_formulas)
         inputs = _Inputs(scenario.reader.sources, scenario.parameters, scenario.notes.all())
     elif notify := options.get("notify"):
         for note in compiled.model.notes:
@@ -89,7 +94,7 @@ def _page(
     if inputs is None:  # The page shows the parameters, which nothing has needed so far.
         notes = Notes()
         reader = Reader(model.path, read_options(given), notes)
-        values = reader.parameters(given.get("params"), model.parameters)
+        values = reader.parameters(given.get("params"), model._compiled.parameter_names)
         inputs = _Inputs(reader.sources, values, (*model._compiled.model.notes, *notes.all()))
     told = provenance("analyze", [*model._sources, *inputs.sources], given, inputs.notes)
     return analysis_page(analysis, told, parameter_values(model._compiled.model, inputs.parameters))

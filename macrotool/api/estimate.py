@@ -98,7 +98,7 @@ def estimate(
     listed = read_instruments(scenario, spec.graph, texts, len(loaded._compiled.names))
     used = choose_instruments(spec, groups, method, listed, notes)
     prepared = Preparation(scenario, groups, spec, used)
-    starts = scenario.reader.parameters(initial, loaded.parameters)
+    starts = scenario.reader.parameters(initial, scenario.compiled.parameter_names)
     # The stored equations of a workfile have nothing to do with each other, so one may fail alone.
     stand_alone = (
         loaded._choice.regressions and bool(loaded._compiled.model.workfile) and not system

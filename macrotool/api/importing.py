@@ -13,6 +13,8 @@ from macrotool.compiler.pipeline import compile_imported
 from macrotool.data.table import Table
 from macrotool.errors import InputError
 from macrotool.files import display_name
+from macrotool.importers.imported import Imported
+from macrotool.language.model import Remarks
 from macrotool.language.syntax import Comment
 from macrotool.language.writer import model_text
 
@@ -42,4 +44,16 @@ def translate(file: Path, choice: Choice) -> Translation:
         and data.end.number > 1
     ):
         data = data._replace(values=data.values[:-1])
-    return Translation(text, data, imported.notes)
+    return Translation(text, data, _notes(imported))
+
+
+def _notes(imported: Imported) -> list[str]:
+    """Also what `irf` and `moments` would say of the file, as the `.mdl` does not keep that."""
+    notes, on_moments, refusal = imported.remarks or Remarks([])
+    warnings = [note for note in (*notes, *on_moments) if note.startswith("warning:")]
+    if refusal:
+        message, place, _ = refusal
+        warnings.append(
+            f"warning: {place}: {message}; so irf and moments would not agree with Dynare"
+        )
+    return list(dict.fromkeys([*imported.notes, *warnings]))

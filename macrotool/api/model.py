@@ -12,7 +12,9 @@ from macrotool.files import too_large
 if TYPE_CHECKING:
     from macrotool.results.analysis import Analysis
     from macrotool.results.estimation import Estimation
+    from macrotool.results.moments import Moments
     from macrotool.results.optimization import Optimization
+    from macrotool.results.responses import Responses
     from macrotool.results.simulation import Simulation
 
 
@@ -64,6 +66,18 @@ class Model(LoadedModel):
         from macrotool.api.optimize import optimize
 
         return optimize(self, targets, data, **options)
+
+    def irf(self, data: Any = None, **options: Any) -> "Responses":
+        """`macrotool.irf` on this model, with the same arguments, result and errors."""
+        from macrotool.api.irf import irf
+
+        return irf(self, data, **options)
+
+    def moments(self, data: Any = None, **options: Any) -> "Moments":
+        """`macrotool.moments` on this model, with the same arguments, result and errors."""
+        from macrotool.api.moments import moments
+
+        return moments(self, data, **options)
 
 
 def load(

@@ -96,7 +96,7 @@ def multipliers(
         outcomes=tuple(f"{compiled.names[v]}@{period}" for period in periods for v in outcomes),
         inputs=(
             *(f"{item.name(compiled)}@{period}" for period in periods for item in inputs),
-            *(loaded.parameters[position] for position in parameters),
+            *(compiled.parameter_names[position] for position in parameters),
         ),
         values=frozen(_effects(frame, outcomes, inputs, parameters)),
         notes=scenario.notes.all(),

@@ -1,8 +1,10 @@
 """The keyword arguments that several jobs share: their types, their meaning and their checks."""
 
 from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
 from typing import Any, NamedTuple, TypedDict, TypeVar
 
+from macrotool import limits
 from macrotool.data.grid import ReadOptions
 from macrotool.data.periods import FREQUENCIES
 from macrotool.errors import InputError, suggestion
@@ -122,6 +124,17 @@ def as_list(value: Any) -> list[Any]:
     if value is None:
         return []
     return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def checked_periods(count: object, flag: str) -> int:
+    """0 if none is given."""
+    if count is None:
+        return 0
+    if not (isinstance(count, Integral) and 1 <= int(count) <= limits.PERIODS):
+        raise InputError(
+            f"{flag} must be a whole number, from 1 to the limit of {limits.PERIODS:,}"
+        )
+    return int(count)
 
 
 def read_options(options: Mapping[str, Any]) -> ReadOptions:

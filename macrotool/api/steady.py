@@ -9,7 +9,7 @@ from macrotool.api.reading.inputs import LoadedScenario
 from macrotool.api.reading.models import ModelSource
 from macrotool.api.reading.tables import TableSource
 from macrotool.errors import InputError
-from macrotool.linear.checks import doubts
+from macrotool.linear.doubts import doubts
 from macrotool.results.steady_state import Steady
 from macrotool.simulation.methods import checked_settings
 from macrotool.simulation.steady.search import find_rest

@@ -10,7 +10,7 @@ _HEADINGS = {
     "Assumptions": "--shock --surprise --fix --keep-data --track --carry --addfactors --replace"
     " --terminal --static --match --unforeseen",
     "EViews workfiles": "--model --page --scenario",
-    "What is shown": "--vars --annual --all --diff --baseline",
+    "What is shown": "--vars --annual --all --diff --baseline --logs",
     "Where it goes": "--output --trajectories --adjoint --cycles --plot --report --json",
     "Solving": "--method --tol --max-iter --damping --gradient --eps",
     "Reading tables": "--where --convert --frequency --decimal --dates --sheet",

@@ -23,6 +23,8 @@ _COMMANDS = {
     "residuals": "residuals",
     "multipliers": "multipliers",
     "steady": "steady",
+    "irf": "irf",
+    "moments": "moments",
     "stochastic": "stochastic",
     "plan": "plan",
     "schedule": "schedule",

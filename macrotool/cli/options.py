@@ -213,6 +213,20 @@ changes = _all(
         "--fix", multiple=True, metavar="TEXT", help='Hold a variable at its data: "VAR @ P:Q".'
     ),
 )
+last_period = click.option(
+    "--to", "end", metavar="PERIOD", help="Use this period's inputs. Default: the last."
+)
+linearised = _all(
+    click.option(
+        "--logs/--levels",
+        default=None,
+        help="Of logarithms or of levels. Default: as the model asks.",
+    ),
+    data_files,
+    last_period,
+    params,
+    changes,
+)
 scenario = _all(
     data,
     click.option("--track", is_flag=True, help="Use the add-factors that reproduce the data."),

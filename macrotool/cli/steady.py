@@ -15,7 +15,7 @@ from macrotool.report.text.tables import cells_table
 @click.command("steady", cls=Command)
 @options.model
 @options.data_files
-@click.option("--to", "end", metavar="PERIOD", help="Use this period's inputs. Default: the last.")
+@options.last_period
 @options.params
 @options.changes
 @click.option("--calibrate", multiple=True, metavar="TEXT", help='Repeatable: "K / Y = 10".')

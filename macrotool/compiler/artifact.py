@@ -7,7 +7,7 @@ readable: `tests/samples/formats` keeps a file of each.
 import hashlib
 import json
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,13 +17,15 @@ from macrotool.algebra.graph import Graph
 from macrotool.compiler.compiled import CompiledModel
 from macrotool.data.periods import Period
 from macrotool.data.table import Table
-from macrotool.errors import InputError
+from macrotool.errors import InputError, Place
 from macrotool.language.model import (
     Derivation,
     Equation,
+    Linear,
     Model,
     Parameter,
     Regression,
+    Remarks,
     Step,
     Variable,
     Workfile,
@@ -32,7 +34,7 @@ from macrotool.language.source import Excerpt
 from macrotool.structure.ordering import Block, Ordering
 
 MARK = b"macrotool compiled model "
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 # Bytes once unpacked. Without a limit, a small damaged file could unpack to fill the memory.
 _LARGEST_CONTENT = 2**29
 # Low on zlib's scale of 1 to 9: every first run writes an artifact, so speed counts above size.
@@ -60,6 +62,13 @@ def dump(model: Model, written_order: Sequence[int], ordering: Ordering) -> byte
         "addfactor_names": dict(model.addfactor_names),
         "ignores_case": model.ignores_case,
         "workfile": model.workfile,
+        "shocks": model.shocks,
+        "correlations": model.correlations,
+        "linear": {
+            key: dict(value) if isinstance(value, Mapping) else value
+            for key, value in model.linear._asdict().items()
+        },
+        "remarks": model.remarks,
         "written_order": written_order,
         "ordering": ordering,
     }
@@ -104,6 +113,8 @@ def parse(content: bytes, file: str) -> CompiledModel:
         document["derivation"] = None
     if version <= 3:
         document.update(addfactor_names={}, ignores_case=False, workfile=None)
+    if version <= 4:
+        _from_version_4(document, file)
     model = Model(
         name=document["name"],
         title=document["title"],
@@ -123,6 +134,10 @@ def parse(content: bytes, file: str) -> CompiledModel:
         addfactor_names=document["addfactor_names"],
         ignores_case=bool(document["ignores_case"]),
         workfile=document["workfile"] and _workfile(*document["workfile"]),
+        shocks=document["shocks"],
+        correlations=[(first, second) for first, second in document["correlations"]],
+        linear=_linear(**document["linear"]),
+        remarks=document["remarks"] and _remarks(*document["remarks"]),
     )
     ordering = Ordering(*([Block(*fields) for fields in part] for part in document["ordering"]))
     digest = hashlib.sha256(content).hexdigest()
@@ -143,6 +158,27 @@ def _from_version_1(document: dict[str, Any], file: str) -> None:
         document["unestimable"] = (
             f"{file} does not hold the samples and restrictions of {source}; compile that again"
         )
+
+
+def _from_version_4(document: dict[str, Any], file: str) -> None:
+    """It has no shocks, so a Dynare file in it has lost its variances and their command."""
+    document.update(shocks=[], correlations=[], linear={}, remarks=None)
+    if document["data"] and not document["workfile"]:
+        lost = (
+            f"warning: {file} is too old to hold the shocks of its Dynare file; compile that again"
+        )
+        document["remarks"] = [[*document["notes"], lost], [], None]
+
+
+def _linear(formulas: Sequence[list[Any]] = (), **fields: Any) -> Linear:
+    return Linear(formulas=list(map(_equation, formulas)), **fields)
+
+
+def _remarks(notes: list[str], on_moments: list[str], refusal: list[Any] | None) -> Remarks:
+    if refusal is None:
+        return Remarks(notes, on_moments)
+    message, place, details = refusal
+    return Remarks(notes, on_moments, (message, place and Place(*place), details))
 
 
 def _equation(fields: list[Any]) -> Equation:

@@ -156,6 +156,16 @@ class CompiledModel:
     def positions(self) -> dict[str, int]:
         return {name: position for position, name in enumerate(self.names)}
 
+    @cached_property
+    def parameter_names(self) -> list[str]:
+        """Of all, so with the shocks' standard deviations and correlations."""
+        return [parameter.name for parameter in self.model.parameters]
+
+    @cached_property
+    def shocks(self) -> list[int]:
+        """The positions of the inputs that are 0 where the data lack them."""
+        return [self.positions[name] for name in self.model.shocks]
+
     def spelt(self, name: str) -> str:
         """A user's name as the model has it."""
         if not self.model.ignores_case or name in self.positions:

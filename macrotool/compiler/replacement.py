@@ -15,7 +15,15 @@ from macrotool.errors import InputError, Place, listing, suggestion
 from macrotool.language import syntax
 from macrotool.language.builder import build_model
 from macrotool.language.expansion import Expansion
-from macrotool.language.model import Derivation, Equation, Model, Parameter, Regression, Step
+from macrotool.language.model import (
+    Derivation,
+    Equation,
+    Linear,
+    Model,
+    Parameter,
+    Regression,
+    Step,
+)
 from macrotool.language.parser import parse_model
 from macrotool.language.parsing import deep_recursion
 from macrotool.language.source import Source
@@ -37,6 +45,8 @@ def compile_replaced(base: CompiledModel, source: Source) -> bytes:
         for variable, name in enumerate(base.names[: base.size])
         if name in replaced
     ]
+    remarks = base.model.remarks
+    remarks = remarks and remarks._replace(notes=[*remarks.notes, *notes])
     if base.model.experiment is not None:
         notes.append(
             f"warning: the initial and terminal values are still those without {source.name};"
@@ -45,7 +55,7 @@ def compile_replaced(base: CompiledModel, source: Source) -> bytes:
     model = _joined(
         base.model._replace(equations=kept), patch._replace(equations=equations), replaced
     )
-    return compile_model(model._replace(notes=[*base.model.notes, *notes]))
+    return compile_model(model._replace(notes=[*base.model.notes, *notes], remarks=remarks))
 
 
 def _patch(base: CompiledModel, source: Source) -> tuple[Model, set[str]]:
@@ -63,7 +73,7 @@ def _patch(base: CompiledModel, source: Source) -> tuple[Model, set[str]]:
     ]
     with deep_recursion():
         expansion = Expansion(source, [*sets, *statements])
-    if not (expansion.equations or expansion.declarations or expansion.series):
+    if not (expansion.equations or expansion.declarations or expansion.series or expansion.linear):
         raise InputError("there is nothing here to replace or to add", Place(source.name))
     declared = {entry.name for entry in expansion.declarations}
     parameters = {parameter.name for parameter in base.model.parameters}
@@ -170,6 +180,9 @@ def _joined(base: Model, patch: Model, replaced: set[str]) -> Model:
 
     steady = [old.equation(eq) for eq in base.steady_equations if stays(eq.label)]
     steady += map(new.equation, patch.steady_equations)
+    inputs = {variable.name for variable in variables if variable.role != "endogenous"}
+    shocks = [name for name in dict.fromkeys([*base.shocks, *patch.shocks]) if name in inputs]
+    pairs = {frozenset(pair): pair for pair in (*base.correlations, *patch.correlations)}
     return base._replace(
         graph=graph,
         variables=variables,
@@ -187,7 +200,27 @@ def _joined(base: Model, patch: Model, replaced: set[str]) -> Model:
             *map(new.regression, patch.regressions),
         ],
         derivation=_joined_steps([(base, old), (patch, new)]),
+        shocks=shocks,
+        correlations=[pair for names, pair in pairs.items() if names <= inputs],
+        linear=_joined_linear(base, patch, (old, new), inputs),
     )
+
+
+def _joined_linear(
+    base: Model, patch: Model, moved: tuple[_Moved, _Moved], inputs: set[str]
+) -> Linear:
+    """Each kind of clause in the patch takes the place of the base's."""
+    old, new = (
+        model.linear._replace(formulas=tuple(map(side.equation, model.linear.formulas)))
+        for model, side in zip((base, patch), moved, strict=True)
+    )
+    defined = {p.name for p in patch.parameters if p.definition is not None}
+    old = old._replace(
+        impulses={name: size for name, size in old.impulses.items() if name in inputs},
+        parameters={name: value for name, value in old.parameters.items() if name not in defined},
+        is_outdated=(old.is_outdated or bool(patch.equations)) and not new.formulas,
+    )
+    return Linear._make(given or kept for kept, given in zip(old, new, strict=True))
 
 
 def _check_circles(graph: Graph, parameters: list[Parameter]) -> None:

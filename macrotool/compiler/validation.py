@@ -17,7 +17,15 @@ from macrotool.compiler.compiled import CompiledModel
 from macrotool.data.periods import FREQUENCY_NAMES
 from macrotool.errors import InputError
 from macrotool.language.derivation import SIGNATURES
-from macrotool.language.model import Derivation, Equation, Model, Regression
+from macrotool.language.model import (
+    Derivation,
+    Equation,
+    Model,
+    Regression,
+    Remarks,
+    correlation_name,
+    deviation_name,
+)
 from macrotool.language.source import Excerpt
 
 # Far above any true line number or position in a text, and any true period. They only keep absurd
@@ -133,6 +141,35 @@ def _check_parameters(model: Model) -> None:
     TopologicalSorter(needs).prepare()
 
 
+def _check_linear(model: Model) -> None:
+    linear, graph = model.linear, model.graph
+    names = [variable.name for variable in model.variables]
+    inputs, parameters = set(names[len(model.equations) :]), {p.name for p in model.parameters}
+    _require(inputs.issuperset([*model.shocks, *linear.impulses]))
+    _require(len(set(model.shocks)) == len(model.shocks))
+    _require(set(names).issuperset([*linear.variables, *linear.values]))
+    _require(parameters.issuperset([*map(deviation_name, model.shocks), *linear.parameters]))
+    for pair in model.correlations:
+        _require(correlation_name(*pair) in parameters and set(pair) <= set(model.shocks))
+    sizes = [size for size in linear.impulses.values() if size is not None]
+    numbers = [linear.hp, *sizes, *linear.parameters.values(), *linear.values.values()]
+    _require(all(map(math.isfinite, numbers)))
+    _within([linear.periods], limits.PERIODS + 1)
+    for formula in linear.formulas:
+        _check_equation(formula, model)
+        _require(graph.ops[formula.left] in ("series", "parameter"))
+
+
+def _check_remarks(remarks: Remarks) -> None:
+    _texts([*remarks.notes, *remarks.on_moments])
+    if remarks.refusal is not None:
+        message, place, details = remarks.refusal
+        _texts([message, *details])
+        if place is not None:
+            _texts([place.file, place.text])
+            _within([place.line, place.column, place.width], _LARGEST_POSITION)
+
+
 def _check_model(model: Model) -> None:
     size = len(model.equations)
     _check_graph(model.graph, len(model.variables), len(model.parameters), size)
@@ -153,6 +190,9 @@ def _check_model(model: Model) -> None:
     _require(all(equation.label is not None for equation in model.steady_equations))
     for regression in model.regressions:
         _check_regression(regression, model)
+    _check_linear(model)
+    if model.remarks is not None:
+        _check_remarks(model.remarks)
     for members in model.sets.values():
         _texts(members)
     _texts(model.addfactor_names)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from macrotool.data.table import Table
 from macrotool.language import syntax
 from macrotool.language.lowering import BUILT_IN
-from macrotool.language.model import Workfile
+from macrotool.language.model import Remarks, Workfile
 from macrotool.language.source import Source, Span
 
 
@@ -23,6 +23,7 @@ class Imported(NamedTuple):
     unestimable: str = ""
     ignores_case: bool = False
     workfile: Workfile | None = None
+    remarks: Remarks | None = None
 
 
 def name(span: Span, text: str) -> syntax.Name:
@@ -30,10 +31,10 @@ def name(span: Span, text: str) -> syntax.Name:
     return syntax.Name(span, text, (), text in BUILT_IN or text in ("and", "or", "not"))
 
 
-def integer(span: Span, value: int) -> syntax.Expression:
-    """A whole number as the parser would give it, with any minus sign as a prefix."""
-    number = syntax.Number(span, float(abs(value)))
-    return syntax.Prefix(span, "-", number) if value < 0 else number
+def number(span: Span, value: float) -> syntax.Expression:
+    """As the parser would give it, with any minus sign as a prefix."""
+    size = syntax.Number(span, float(abs(value)))
+    return syntax.Prefix(span, "-", size) if value < 0 else size
 
 
 def shifted(variable: syntax.Name, offset: int, span: Span | None = None) -> syntax.Expression:

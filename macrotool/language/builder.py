@@ -11,13 +11,13 @@ from graphlib import CycleError, TopologicalSorter
 from pathlib import PurePath
 
 from macrotool.algebra.graph import LEAVES, Graph
-from macrotool.errors import InputError, Place, listing
+from macrotool.errors import InputError, Place, listing, suggestion
 from macrotool.language import syntax
 from macrotool.language.derivation import Deriver
 from macrotool.language.estimate_blocks import Estimates
 from macrotool.language.expansion import Declared, Expansion
 from macrotool.language.lowering import BUILT_IN, Bindings, Lowering, Symbol, full_name
-from macrotool.language.model import Equation, Model, Parameter, Variable
+from macrotool.language.model import Equation, Model, Parameter, Variable, deviation_name
 from macrotool.language.parsing import deep_recursion
 from macrotool.language.source import Source
 
@@ -102,7 +102,14 @@ class _Builder:
             sets=self.expansion.sets,
             regressions=self.estimates.regressions,
             addfactor_names=self._addfactor_names(),
+            shocks=[entry.name for entry in self.expansion.shocks],
+            correlations=self._correlations(),
         )
+        if self.expansion.linear:
+            from macrotool.language.linear_block import read_linear
+
+            linear = read_linear(self.lowering, variables, self.expansion.linear)
+            model = model._replace(linear=linear)
         variables += [Variable(name, "exogenous", "") for name in deriver.inputs[len(variables) :]]
         return model._replace(derivation=deriver.derivation if deriver.derivation.steps else None)
 
@@ -218,6 +225,19 @@ class _Builder:
                 message = f"the add-factor of {variable} is already called {by_variable[variable]}"
                 raise self.source.error(message, span)
         return {name: variable for variable, name in by_variable.items()}
+
+    def _correlations(self) -> list[tuple[str, str]]:
+        pairs: dict[tuple[str, str], None] = {}
+        for first, second, statement in self.expansion.correlations:
+            for name, written in ((first, statement.first), (second, statement.second)):
+                if deviation_name(name) not in self.declared:
+                    hint = suggestion(name, [entry.name for entry in self.expansion.shocks])
+                    raise self.source.error(f"{name} is not a shock{hint}", written.span)
+            if first == second or (second, first) in pairs:
+                message = f"the correlation of {first} with {second} is known already"
+                raise self.source.error(message, statement.second.span)
+            pairs[first, second] = None
+        return list(pairs)
 
     def _is_endogenous(self, name: str) -> bool:
         kind, position = self.symbols.get(name, ("", 0))

@@ -12,6 +12,7 @@ from macrotool.errors import suggestion
 from macrotool.language import syntax
 from macrotool.language.parsing import check_expression
 from macrotool.language.source import Source, Span
+from macrotool.language.syntax import Clause
 
 _EXAMPLES = {
     "coefficients": "coefficients a, b = 0.5;",
@@ -21,14 +22,6 @@ _EXAMPLES = {
     "pdl": "pdl b, length = 8, degree = 2, far;",
     "errors": "errors ar(1);",
 }
-
-
-class Clause(NamedTuple):
-    """A keyword and its settings, as parsed."""
-
-    keyword: syntax.Name
-    settings: list[tuple[syntax.Expression, syntax.Expression | None]]
-    span: Span
 
 
 class EstimateBlock(NamedTuple):

@@ -13,6 +13,7 @@ from macrotool import limits
 from macrotool.errors import counted, suggestion
 from macrotool.language import syntax
 from macrotool.language.lowering import Bindings, full_name
+from macrotool.language.model import correlation_name, deviation_name
 from macrotool.language.parsing import check_expression
 from macrotool.language.source import Source, Span
 
@@ -44,12 +45,16 @@ class Expansion:
         self.series: list[tuple[syntax.Series, Bindings]] = []
         self.addfactors: list[tuple[str, str, Span]] = []
         """Each name, that of its variable, and where the variable is written."""
+        self.shocks: list[Declared] = []
+        self.correlations: list[tuple[str, str, syntax.Correlation]] = []
+        self.linear: list[tuple[syntax.Clause, Bindings]] = []
         self._steps = 0
         for statement in statements:
             if isinstance(statement, syntax.SetDefinition):
                 self._define_set(statement)
         self._check(statements, 0)
         self._expand(statements, {})
+        self._declare_shocks()
 
     def _check(self, statements: list[syntax.Statement], depth: int) -> None:
         for statement in statements:
@@ -115,6 +120,10 @@ class Expansion:
                 self._declare(statement, bindings)
             elif isinstance(statement, syntax.AddFactor):
                 self._name_addfactor(statement, bindings)
+            elif isinstance(statement, syntax.Correlation):
+                self._correlate(statement, bindings)
+            elif isinstance(statement, syntax.Linear):
+                self.linear += [(clause, bindings) for clause in statement.clauses]
             elif isinstance(statement, syntax.Loop):
                 self._unroll(statement, bindings)
             elif isinstance(statement, syntax.Header):
@@ -140,6 +149,26 @@ class Expansion:
         self.declarations.append(Declared(name, definition, value, bindings))
         self.addfactors.append((name, full_name(variable, bindings), variable.span))
 
+    def _correlate(self, statement: syntax.Correlation, bindings: Bindings) -> None:
+        self._count(1, statement.first)
+        check_expression(self.source, statement.value)
+        first, second = (full_name(name, bindings) for name in (statement.first, statement.second))
+        self.correlations.append((first, second, statement))
+        parameter = syntax.Declaration("parameter", statement.first)
+        name = correlation_name(first, second)
+        self.declarations.append(Declared(name, parameter, statement.value, bindings))
+
+    def _declare_shocks(self) -> None:
+        """Each is an input, unless it is one already, and its standard deviation a parameter."""
+        roles = ("exogenous", "instrument")
+        inputs = {entry.name for entry in self.declarations if entry.statement.role in roles}
+        for name, statement, value, bindings in self.shocks:
+            if name not in inputs:
+                variable = syntax.Declaration("exogenous", statement.name, statement.description)
+                self.declarations.append(Declared(name, variable, None, bindings))
+            parameter = syntax.Declaration("parameter", statement.name)
+            self.declarations.append(Declared(deviation_name(name), parameter, value, bindings))
+
     def _unroll(self, loop: syntax.Loop, bindings: Bindings) -> None:
         index, over = loop.binder.index, loop.binder.set
         if over.text not in self.sets:
@@ -164,7 +193,8 @@ class Expansion:
         values = self._values(declaration, size)
         for members, value in zip(product(*axes), values, strict=True):
             full = "_".join([name.text, *members])
-            self.declarations.append(Declared(full, declaration, value, bindings))
+            listed = self.shocks if declaration.role == "shock" else self.declarations
+            listed.append(Declared(full, declaration, value, bindings))
 
     def _member(self, index: syntax.Name, bindings: Bindings) -> str:
         member = bindings.get(index.text, full_name(index, bindings))

@@ -21,7 +21,7 @@ from macrotool.language.source import Source, Span
 Bindings = Mapping[str, str]
 """The member that each index of an enclosing loop or sum stands for."""
 Symbol = tuple[str, int]
-"""A kind (series, parameter or let) and a position among those of its kind."""
+"""A kind (series, parameter, let or node) and a position among those of its kind."""
 
 _WINDOWS = ("lag", "lead", "diff", "dlog", "growth", "movavg", "movsum")
 _INPUTS = {"add": "addfactor", "data": "data", "steady": "steady"}
@@ -124,6 +124,17 @@ class Lowering:
         trial.on_undeclared, trial.on_time = on_undeclared, Lowering._pass_over_time
         return trial
 
+    def rebindable(self) -> "Lowering":
+        """A copy for the same graph, in which `bind` may change what names stand for."""
+        other = Lowering(self.graph, self.source, self.sets, dict(self.symbols))
+        other.hidden_functions, other.lets = self.hidden_functions, self.lets
+        return other
+
+    def bind(self, name: str, node: int) -> None:
+        assert isinstance(self.symbols, dict)
+        self.symbols[name] = ("node", node)
+        self._let_nodes.clear()
+
     def _pass_over_time(self, call: syntax.Call, bindings: Bindings, shift: int) -> int:
         """In a trial it is not yet known if trend(0) is a variable, so it is taken for one."""
         if [syntax.whole_number(argument) for argument in call.arguments] == [0]:
@@ -214,6 +225,8 @@ class Lowering:
                 raise self.source.error(message, name.span)
             return self.graph.number(float(member))
         kind, position = self._symbol(name, bindings)
+        if kind == "node":
+            return position
         if kind == "parameter":
             return self.graph.node("parameter", position)
         self._check_shift(shift, name.span)

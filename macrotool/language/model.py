@@ -128,6 +128,44 @@ class Workfile(NamedTuple):
     """Whether a scenario has put other series in the place of some data."""
 
 
+def deviation_name(shock: str) -> str:
+    """Of the parameter that holds a shock's standard deviation."""
+    return f"stderr {shock}"
+
+
+def correlation_name(first: str, second: str) -> str:
+    """Of the parameter that holds the correlation of two shocks."""
+    return f"corr {first} {second}"
+
+
+class Remarks(NamedTuple):
+    """What the reader of a Dynare file has to say to the jobs that linearise it."""
+
+    notes: Sequence[str]
+    """They take the place of the model's."""
+    on_moments: Sequence[str] = ()
+    refusal: tuple[str, Place | None, Sequence[str]] | None = None
+    """The arguments of the error with which such a job ends."""
+
+
+class Linear(NamedTuple):
+    """What the `linear` blocks say."""
+
+    variables: Sequence[str] = ()
+    impulses: Mapping[str, float | None] = MappingProxyType({})
+    """The size of each, or None for its standard deviation."""
+    periods: int = 0
+    hp: float = 0.0
+    logs: bool = False
+    parameters: Mapping[str, float] = MappingProxyType({})
+    values: Mapping[str, float] = MappingProxyType({})
+    formulas: Sequence[Equation] = ()
+    """Each has the leaf of a variable or a parameter on its left."""
+    unchecked: bool = False
+    is_outdated: bool = False
+    """Whether equations were replaced after the formulas were written."""
+
+
 class Model(NamedTuple):
     """All that a model's file says. Its equations are not yet paired with variables."""
 
@@ -154,6 +192,18 @@ class Model(NamedTuple):
     ignores_case: bool = False
     """Whether its names, all in capitals, may be given in any case."""
     workfile: Workfile | None = None
+    shocks: Sequence[str] = ()
+    """The inputs that have a standard deviation, in the order in which they are orthogonalised."""
+    correlations: Sequence[tuple[str, str]] = ()
+    linear: Linear = Linear()
+    remarks: Remarks | None = None
+
+    @property
+    def own_parameters(self) -> list[Parameter]:
+        """Without the standard deviations and correlations of the shocks."""
+        others = {*map(deviation_name, self.shocks)}
+        others.update(correlation_name(*pair) for pair in self.correlations)
+        return [parameter for parameter in self.parameters if parameter.name not in others]
 
     @property
     def experiment(self) -> Table | None:

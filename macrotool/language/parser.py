@@ -9,9 +9,10 @@ from typing import Any
 
 from macrotool.language import syntax
 from macrotool.language.automaton import Automaton, ParseError, Token
-from macrotool.language.clauses import Clause, EstimateBlock, interpret
+from macrotool.language.clauses import EstimateBlock, interpret
 from macrotool.language.parsing import ExpressionRules, span_of, syntax_error
 from macrotool.language.source import Source
+from macrotool.language.syntax import Clause
 
 # not - 1, not(x)
 _NOT_BEFORE_SIGN = re.compile(r"not\s*[-+(]")
@@ -61,6 +62,12 @@ class _Rules(ExpressionRules):
         value, late_description = parts[2:] or (None, None)
         return syntax.Declaration("parameter", name, _text(description or late_description), value)
 
+    def shocks(self, parts: list[Any]) -> list[syntax.Declaration]:
+        return [syntax.Declaration("shock", d.name, d.description, d.value) for d in parts[1:]]
+
+    def correlation(self, parts: list[Any]) -> syntax.Correlation:
+        return syntax.Correlation(*parts[1:])
+
     def variables(self, parts: list[Any]) -> list[syntax.Declaration]:
         return [syntax.Declaration(str(parts[0]), name, _text(text)) for name, text in parts[1:]]
 
@@ -99,6 +106,12 @@ class _Rules(ExpressionRules):
 
     def clause(self, parts: list[Any]) -> Clause:
         return Clause(_label(parts[0]), parts[1:-1], (parts[1][0].span[0], parts[-1].start))
+
+    def linear(self, parts: list[Any]) -> syntax.Linear:
+        return syntax.Linear(parts[1:])
+
+    def linear_clause(self, parts: list[Any]) -> Clause:
+        return Clause(parts[0], parts[1:-1], (parts[0].span[0], parts[-1].start))
 
     def setting(self, parts: list[Any]) -> tuple[Any, ...]:
         return tuple(parts)

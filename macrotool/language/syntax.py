@@ -94,7 +94,8 @@ class SetDefinition:
 @dataclass(slots=True)
 class Declaration:
     role: str
-    """parameter, endogenous, exogenous, instrument or let."""
+    """parameter, endogenous, exogenous, instrument, let, or shock, whose value is its standard
+    deviation."""
     name: Name
     description: str = ""
     value: Value | None = None
@@ -156,6 +157,31 @@ class Estimate:
 
 
 @dataclass(slots=True)
+class Correlation:
+    """`correlation demand, cost = 0.3;`"""
+
+    first: Name
+    second: Name
+    value: Expression
+
+
+@dataclass(slots=True)
+class Clause:
+    """In a block: a keyword, and settings, each an expression with or without `= value`."""
+
+    keyword: Name
+    settings: list[tuple[Expression, Expression | None]]
+    span: Span
+
+
+@dataclass(slots=True)
+class Linear:
+    """`linear { ... }`, which `linear_block.py` explains."""
+
+    clauses: list[Clause]
+
+
+@dataclass(slots=True)
 class Loop:
     """`for c in country { ... }`"""
 
@@ -171,7 +197,17 @@ class Comment:
 
 
 Statement = (
-    Header | SetDefinition | Declaration | Equation | Series | AddFactor | Estimate | Loop | Comment
+    Header
+    | SetDefinition
+    | Declaration
+    | Equation
+    | Series
+    | AddFactor
+    | Estimate
+    | Correlation
+    | Linear
+    | Loop
+    | Comment
 )
 
 # Higher binds tighter. "sign" is a leading + or -.

@@ -20,6 +20,7 @@ _TOGETHER = (
     ("Equation", "Estimate"),
     ("Equation", "AddFactor"),
     ("Estimate", "AddFactor"),
+    ("shock", "Correlation"),
 )
 # Marks where a line may break. It is followed by a letter that says how deep the place is.
 _BREAK = "\0"
@@ -176,7 +177,23 @@ def _estimate(block: syntax.Estimate) -> str:
     return "\n".join([f"estimate {_name(block.variable)} {{", *lines, "}"])
 
 
+def _linear(block: syntax.Linear) -> str:
+    lines = []
+    for clause in block.clauses:
+        settings = (
+            " = ".join(_text(part, 0, 1) for part in setting if part) for setting in clause.settings
+        )
+        text = f"{clause.keyword.text} " + f",{_BREAK}a".join(settings)
+        lines.append(_wrap(f"    {text.rstrip()};").replace("\n", "\n    "))
+    return "\n".join(["linear {", *lines, "}"])
+
+
 def _statement(statement: syntax.Statement) -> str:
+    if isinstance(statement, syntax.Linear):
+        return _linear(statement)
+    if isinstance(statement, syntax.Correlation):
+        names = f"{_name(statement.first)}, {_name(statement.second)}"
+        return _wrap(f"correlation {names} = {_text(statement.value, 0, 0)};")
     if isinstance(statement, syntax.Estimate):
         return _estimate(statement)
     if isinstance(statement, syntax.Comment):

@@ -11,7 +11,7 @@ from macrotool.results.paths import import_pandas
 from macrotool.structure.ordering import Block, Ordering
 
 if TYPE_CHECKING:
-    from macrotool.linear.stability import Stability
+    from macrotool.linear.failures import Stability
 
 COLUMNS = ("variable", "part", "block", "level")
 

@@ -29,16 +29,19 @@ def read_rules(compiled: CompiledModel, texts: Sequence[str]) -> dict[str, str]:
                 " G=grow:2 is 2% a year"
             )
         if not names:
-            general = dict.fromkeys(compiled.names[compiled.size :], rule)
+            inputs = compiled.names[compiled.size :]
+            general = {name: rule for name in inputs if name not in compiled.model.shocks}
         for name in split_names(names):
             named[compiled.names[find_variable(compiled, name, "--extend")]] = rule
     return general | named
 
 
-def extend(table: Table, rules: Mapping[str, str], end: Period) -> Table:
+def extend(table: Table, rules: Mapping[str, str], end: Period, shocks: Sequence[str]) -> Table:
     """Each named series goes on to `end` by its rule. Gaps inside a series stay gaps."""
     rows = max(len(table.values), end.number - table.start.number + 1)
-    values = table.window(table.start, rows, table.names)
+    # So that the zeros of a shock do not pass for its data.
+    endless = [each for each in table.endless if each[0] not in shocks]
+    values = table._replace(endless=endless).window(table.start, rows, table.names)
     for column, name in enumerate(table.names):
         filled = np.flatnonzero(~np.isnan(values[:, column]))
         if name in rules and len(filled) and filled[-1] < rows - 1:

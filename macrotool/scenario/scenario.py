@@ -77,12 +77,18 @@ class Scenario:
         """With columns add(VAR), which replace all others."""
         self.named_addfactors = named_addfactors
         """The data of those that the model names. Any others take their place."""
+        # A Dynare file's own values hold for ever, and leave nothing to fill.
+        shocks = compiled.model.shocks if compiled.model.experiment is None else ()
         if derivation := compiled.model.derivation:
             from macrotool.scenario.derived import derive
 
+            computed = {derivation.columns[step.column] for step in derivation.steps}
+            table = _with_zeros(table, [name for name in shocks if name not in computed])
+            shocks = [name for name in shocks if name in computed]
             self.table = derive(
                 derivation, table, parameter_values(compiled.model, parameters)[0], notes
             )
+        self.table = _with_zeros(self.table, shocks)
 
     def period(self, label: object, context: str) -> Period | None:
         """A user's label at the data's frequency. `context` names the option in an error."""
@@ -157,7 +163,8 @@ class Scenario:
         if self.options.extend:
             from macrotool.scenario.extension import extend, read_rules
 
-            self.table = extend(self.table, read_rules(self.compiled, self.options.extend), last)
+            rules = read_rules(self.compiled, self.options.extend)
+            self.table = extend(self.table, rules, last, self.compiled.model.shocks)
 
     def unsolved(self, start: Period, end: Period, *, lags: int = 0, leads: int = 0) -> Frame:
         """A frame of the data and parameters alone. `lags` and `leads` ask for more rows."""
@@ -261,8 +268,11 @@ class Scenario:
                 Shock(frame, text, self.notes).apply(frame)
         return frame
 
-    def final_frame(self) -> Frame:
-        """For a steady state: the last period alone, shocked, with all the data before it."""
+    def final_frame(self, *, linear: bool = False) -> Frame:
+        """For a steady state: the last period alone, shocked, with all the data before it.
+
+        With `linear`, the parameters and values of the `linear` block come before the shocks.
+        """
         for option in ("track", "carry", "keep_data"):
             if getattr(self.options, option):
                 flag = "--" + option.replace("_", "-")
@@ -270,7 +280,28 @@ class Scenario:
         period = self.period(self.options.end, "--to") or self.table.end
         self.extend_data(period)
         lags = max(0, period.number - self.table.start.number)
-        return self.shocked(self.baseline(period, period, lags=lags))
+        frame = self.baseline(period, period, lags=lags)
+        if linear:
+            self._apply_linear_block(frame)
+        return self.shocked(frame)
+
+    def _apply_linear_block(self, frame: Frame) -> None:
+        compiled, block = self.compiled, self.compiled.model.linear
+        position = {name: at for at, name in enumerate(compiled.parameter_names)}
+        own = {position[name]: value for name, value in block.parameters.items()}
+        frame.set_parameters({**own, **self.parameters})
+        for name, value in block.values.items():
+            frame.values[:, compiled.positions[name]] = value
+            frame.data[:, compiled.positions[name]] = value
+
+
+def _zeros(_: Period, count: int) -> Floats:
+    return np.zeros(count)
+
+
+def _with_zeros(table: Table, shocks: Sequence[str]) -> Table:
+    """A shock is 0 wherever the data lack it."""
+    return table._replace(endless=[*table.endless, *((name, _zeros) for name in shocks)])
 
 
 def _keep_last_values(values: Floats, end: int) -> None:

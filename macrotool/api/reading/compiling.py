@@ -48,7 +48,7 @@ class Importer:
         """On how the files were decoded."""
         self.files_read: list[str] = []
         """Including those that were looked for and not found."""
-        self._static: CompiledModel | None = None
+        self._static: tuple[Model, CompiledModel] | None = None
 
     @cached_property
     def source(self) -> Source:
@@ -61,6 +61,10 @@ class Importer:
         if (dialect := find_dialect(self.source.text, self.path.suffix)) is None:
             return None
         imported = dialect.translate(self.source, self)
+        if remarks := imported.remarks:
+            imported = imported._replace(
+                remarks=remarks._replace(notes=[*self.notes, *remarks.notes])
+            )
         return imported._replace(notes=list(dict.fromkeys([*self.notes, *imported.notes])))
 
     def _from_workfile(self) -> Imported | None:
@@ -95,9 +99,10 @@ class Importer:
     def _steady_state(self, model: Model, parameters: "Values", values: "Values") -> "SteadyState":
         from macrotool.simulation.steady.state import SteadyState, static_model
 
-        static = self._static = self._static or static_model(
-            artifact.parse(compile_model(model), self.source.name)
-        )
+        if self._static is None or self._static[0] is not model:
+            compiled = artifact.parse(compile_model(model), self.source.name)
+            self._static = model, static_model(compiled)
+        static = self._static[1]
         numbers = np.array(
             [parameters.get(parameter.name, np.nan) for parameter in model.parameters]
         )

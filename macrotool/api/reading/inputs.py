@@ -40,6 +40,7 @@ class LoadedScenario(Scenario):
         options: Mapping[str, Any],
         *,
         data_optional: bool = False,
+        to_linearise: bool = False,
     ) -> None:
         assumptions = _assumptions(options)
         self._given = options
@@ -47,7 +48,11 @@ class LoadedScenario(Scenario):
         self.notes = Notes(options.get("notify"))
         self.model = as_model(model, self.notes, options.get("replace"))
         self.compiled = self.model._compiled
-        for note in self.compiled.model.notes:
+        self._to_linearise = to_linearise
+        remarks = self.compiled.model.remarks if to_linearise else None
+        if remarks and remarks.refusal:
+            raise InputError(*remarks.refusal)
+        for note in remarks.notes if remarks else self.compiled.model.notes:
             self.notes(note)
         reading = read_options(options)._replace(page=self.model._choice.page)
         if reading.convert and self.compiled.model.derivation:
@@ -137,13 +142,13 @@ class LoadedScenario(Scenario):
 
     def _without_parameters(self, reading: Reading) -> Reading:
         """Columns of parameters, as in the result of `optimize`, are read only by --params."""
-        known = set(self.model.parameters) if reading.unused else set()
+        known = set(self.compiled.parameter_names) if reading.unused else set()
         if columns := [name for name in reading.unused if name in known]:
             self.parameter_columns[reading.table.file] = columns
         return reading._replace(unused=[name for name in reading.unused if name not in known])
 
     def _read_parameters(self, sources: Any) -> dict[int, float]:
-        names = self.model.parameters
+        names = self.compiled.parameter_names
         values = self.reader.parameters(sources, names)
         given = {names[position] for position in values}
         for file, columns in self.parameter_columns.items():
@@ -151,7 +156,7 @@ class LoadedScenario(Scenario):
                 self.notes(
                     f"{file}: ignoring {listing(unread, 6)}; to set parameters, use --params {file}"
                 )
-        if values and self.compiled.model.experiment is not None:
+        if values and self.compiled.model.experiment is not None and not self._to_linearise:
             self.notes(
                 "the initial and terminal values are still those of the file's own parameters"
             )

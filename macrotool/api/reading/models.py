@@ -66,7 +66,7 @@ class LoadedModel:
     @property
     def parameters(self) -> tuple[str, ...]:
         """Their names, with or without a value."""
-        return tuple(parameter.name for parameter in self._compiled.model.parameters)
+        return tuple(parameter.name for parameter in self._compiled.model.own_parameters)
 
 
 ModelSource = LoadedModel | str | os.PathLike[str]

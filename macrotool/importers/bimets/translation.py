@@ -13,7 +13,7 @@ from macrotool.errors import InputError
 from macrotool.importers.bimets.conditions import cover_all_cases
 from macrotool.importers.bimets.parser import Group, parse_bimets, parse_part
 from macrotool.importers.bimets.restrictions import read_restriction
-from macrotool.importers.imported import Imported, function, integer, name, shifted
+from macrotool.importers.imported import Imported, function, name, number, shifted
 from macrotool.language import syntax
 from macrotool.language.parsing import deep_recursion
 from macrotool.language.source import Source
@@ -131,7 +131,7 @@ class _Translation:
             return shifted(argument, -length if ours == "lag" else length, span)
         if length == 1 and ours in (*_PLAIN.values(), "diff", "dlog", "growth"):
             return function(span, ours, argument)
-        return function(span, ours, argument, integer(span, length))
+        return function(span, ours, argument, number(span, length))
 
     def _sides(self, group: Group) -> tuple[Expression, Expression]:
         assert group.left is not None and group.right is not None
@@ -266,4 +266,4 @@ def _left_side_on_data(left: Expression, variable: syntax.Name) -> Expression:
     ratio = join(given, "/", earlier)
     if kind == "dlog":
         return function(span, "log", ratio)
-    return join(integer(span, 100), "*", join(ratio, "-", integer(span, 1)))
+    return join(number(span, 100), "*", join(ratio, "-", number(span, 1)))

@@ -1,11 +1,12 @@
 """Going through the statements of a .mod file, up to its first experiment.
 
 An experiment is a perfect-foresight simulation. Its setup fixes the data, `Commands.table`, from
-the state at that moment, and its solver ends the reading. Each statement on the way is obeyed,
+the state at that moment, and its solver ends the reading. Without one, `stoch_simul` or its like
+does. Each statement on the way is obeyed,
 refused, or listed as ignored, as `keywords.py` says.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from macrotool.data.table import Table
 from macrotool.importers.dynare import keywords
@@ -47,6 +48,9 @@ class Commands:
         self.reach = lags, leads
         self.ignored: dict[str, None] = {}
         self.table: Table | None = None
+        self.last: Statement | None = None
+        """The statement that ended the reading."""
+        self._to_linear_job = False
         self._periods = 0
         self._too_late: list[Statement] = []
         self._seen: set[Span] = set()
@@ -61,23 +65,27 @@ class Commands:
             **dict.fromkeys(_SETTING_UP, self._set_up),
         }
 
-    def follow(self, statements: Sequence[Statement]) -> Statement | None:
-        """Obeys the statements in turn, and gives that of the solver, if it is reached."""
+    def follow(self, statements: Sequence[Statement], stops: Collection[str]) -> None:
+        """Obeys the statements in turn, up to the first with a keyword among `stops`."""
+        self._to_linear_job = stops == keywords.LINEAR_COMMANDS
         for statement in self.state.workspace.run(statements):
             keyword = statement.keyword
             self._charge(statement)
-            if keyword in keywords.OTHER_EXPERIMENTS and not self.steady.will_run:
-                self._pass_over(statements[statements.index(statement) :])
-                break
-            self._obey(statement)
-            if keyword in keywords.SOLVERS:
+            if keyword in stops and self.steady.will_run:
+                self._obey(statement)
                 self._check_solver(statement)
+            if keyword in stops:
+                self.last = statement
                 self._pass_over(statements[statements.index(statement) + 1 :])
-                return statement
-        # Whatever else is done with this model starts from its steady state.
-        self.steady.apply_formulas(variables=True, parameters=True)
-        self.table = self.experiment.table(0, *self.reach, (0, 0))
-        return None
+                break
+            if keyword in keywords.SOLVERS:
+                self.ignored[keyword] = None
+            else:
+                self._obey(statement)
+        if not (self.last and self.steady.will_run):
+            # Whatever else is done with this model starts from its steady state.
+            self.steady.apply_formulas(variables=True, parameters=True)
+            self.table = self.experiment.table(0, *self.reach, (0, 0))
 
     def _charge(self, statement: Statement) -> None:
         """A statement that a loop repeats counts towards the limit on MATLAB steps."""
@@ -114,12 +122,14 @@ class Commands:
         self.ignored[keyword] = None
         if keyword in ("resid", "stoch_simul"):
             self.steady.apply_formulas(variables=False, parameters=True)
-        elif keyword in keywords.CHANGING_PARAMETERS and self.steady.will_run:
+        elif keyword in keywords.CHANGING_PARAMETERS and (
+            self.steady.will_run or self._to_linear_job
+        ):
             self.state.warn(statement.span, f"{keyword} is not run, and it may change parameters")
 
     def _pass_over(self, rest: Sequence[Statement]) -> None:
         for statement in rest:
-            if statement.keyword in keywords.SOLVERS:
+            if statement.keyword in keywords.SOLVERS and self.steady.will_run:
                 self.state.warn(statement.span, "only the first experiment is run, not this one")
             elif statement.keyword in keywords.IGNORED:
                 self.ignored[statement.keyword] = None

@@ -15,7 +15,7 @@ from macrotool.importers.dynare.forward_differences import ForwardDifferences, d
 from macrotool.importers.dynare.options import checked_options
 from macrotool.importers.dynare.parser import Assignment, ModelEquation, parse
 from macrotool.importers.dynare.splitting import Statement
-from macrotool.importers.imported import integer, name
+from macrotool.importers.imported import name, number
 from macrotool.language import syntax
 from macrotool.language.parsing import check_expression
 from macrotool.language.source import Source
@@ -38,6 +38,8 @@ class ModFile:
     def __init__(self, source: Source, statements: Sequence[Statement], *, will_run: bool) -> None:
         self.source = source
         self.declarations: dict[str, syntax.Declaration] = {}
+        self.stochastic: list[str] = []
+        """The varexo, without the varexo_det."""
         self.predetermined: set[str] = set()
         self.body: list[ModelEquation | Assignment] = []
         self.model_start = len(source.text)
@@ -69,6 +71,11 @@ class ModFile:
             self.declarations[added] = syntax.Declaration("endogenous", name(variable.span, added))
             self.body.append(forward.definition(variable))
 
+    @property
+    def auxiliaries(self) -> list[str]:
+        """The variables that the file does not declare."""
+        return self.differences
+
     def names(self, role: str) -> list[str]:
         return [text for text, declaration in self.declarations.items() if declaration.role == role]
 
@@ -91,6 +98,8 @@ class ModFile:
                 declaration = syntax.Declaration(
                     _ROLES[keyword], name(written.span, written.text), description
                 )
+                if keyword == "varexo" and written.text not in self.declarations:
+                    self.stochastic.append(written.text)
                 if self.declarations.setdefault(written.text, declaration).role != declaration.role:
                     raise source.error(
                         f"{written.text} is declared twice, as different things", written.span
@@ -121,16 +130,22 @@ class ModFile:
         """Whether any equation has an mcp tag."""
         return any(isinstance(item, ModelEquation) and "mcp" in item.tags for item in self.body)
 
-    def declaration_statements(self, values: Mapping[str, float]) -> list[syntax.Statement]:
+    def declaration_statements(
+        self, values: Mapping[str, float], shocks: Sequence[syntax.Statement]
+    ) -> list[syntax.Statement]:
         """Our declarations of all the names, with these `values` for the parameters."""
         statements: list[syntax.Statement] = []
+        declared_as_shocks = [s.name.text for s in shocks if isinstance(s, syntax.Declaration)]
+        are_all_shocks = declared_as_shocks == self.names("exogenous")
         for role in ("endogenous", "exogenous", "parameter"):
-            for text in self.names(role):
+            for text in [] if role == "exogenous" and are_all_shocks else self.names(role):
                 declared = self.declarations[text]
                 value = syntax.Number(declared.name.span, values[text]) if text in values else None
                 statements.append(
                     syntax.Declaration(role, declared.name, declared.description, value)
                 )
+            if role == "exogenous":
+                statements += shocks
         return statements
 
     def equation_statements(
@@ -214,7 +229,7 @@ def _parts(item: ModelEquation | Assignment) -> list[syntax.Expression]:
 def _anchor(equation: syntax.Equation, variable: str) -> None:
     """Adds 0 * variable, as an equation must use the current value of its variable."""
     span = equation.right.span
-    nothing = syntax.join(integer(span, 0), "*", name(span, variable))
+    nothing = syntax.join(number(span, 0), "*", name(span, variable))
     equation.right = syntax.join(equation.right, "+", nothing)
 
 

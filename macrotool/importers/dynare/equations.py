@@ -7,7 +7,7 @@ from dataclasses import replace
 from macrotool.errors import suggestion
 from macrotool.importers.dynare.formulas import FORMULAS, written_out
 from macrotool.importers.dynare.parser import ModelEquation, parse
-from macrotool.importers.imported import function, integer, name, shifted
+from macrotool.importers.imported import function, name, number, shifted
 from macrotool.language import syntax
 from macrotool.language.source import Source
 from macrotool.language.syntax import Expression, join
@@ -133,7 +133,7 @@ class Converter:
         upper bound the same with max.
         """
         span, left = equation.span, self.convert(equation.left)
-        right = integer(span, 0) if equation.right is None else self.convert(equation.right)
+        right = number(span, 0) if equation.right is None else self.convert(equation.right)
         if not complementary:
             return syntax.Equation(span, None, left, right)
         tag = equation.tags["mcp"]
@@ -152,5 +152,5 @@ class Converter:
             span,
             None,
             function(span, "min" if found[2] == ">" else "max", gap, residual),
-            integer(span, 0),
+            number(span, 0),
         )

@@ -17,9 +17,10 @@ from macrotool.data.periods import Period
 from macrotool.data.table import Table, check_size
 from macrotool.errors import at_place, counted, listing
 from macrotool.importers.dynare.options import written_options
-from macrotool.importers.dynare.parser import Shock
+from macrotool.importers.dynare.parser import Shock, Spread
 from macrotool.importers.dynare.splitting import Statement
 from macrotool.importers.dynare.state import NAMES_SHOWN, State, Values
+from macrotool.importers.dynare.variances import set_variances
 from macrotool.language import syntax
 from macrotool.language.source import Span
 
@@ -80,13 +81,15 @@ class Experiment:
         self.history, self._histval_span = history, statement.span
 
     def add_shocks(self, statement: Statement) -> None:
-        """Obeys shocks or mshocks. Variances concern no experiment, and are passed over."""
+        """Obeys shocks or mshocks."""
         state = self.state
         calculator = state.workspace.calculator
-        if "overwrite" in written_options(statement):
+        if overwrite := "overwrite" in written_options(statement):
             self.shocks = []
-        shock: Shock
-        for shock in filter(None, state.parse(statement, "shocks")):
+        lines = state.parse(statement, "shocks")
+        spreads = [line for line in lines if isinstance(line, Spread)]
+        set_variances(state, spreads, overwrite=overwrite and statement.keyword == "shocks")
+        for shock in (line for line in lines if isinstance(line, Shock)):
             name, span = state.require(shock.name, "exogenous"), shock.name.span
             if len(shock.periods) != len(shock.values):
                 counts = (

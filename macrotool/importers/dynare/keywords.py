@@ -31,6 +31,8 @@ _IGNORED_BLOCKS = words(
 OTHER_EXPERIMENTS = words(
     "stoch_simul estimation osr identification dynare_sensitivity method_of_moments calib_smoother"
 )
+# `irf` and `moments` take the file as it stands at the first of these.
+LINEAR_COMMANDS = words("stoch_simul estimation osr calib_smoother")
 IGNORED = (
     _IGNORED_BLOCKS
     | OTHER_EXPERIMENTS

@@ -21,7 +21,20 @@ _COMPILING = words(
 )
 _SOLVER = _SOLVING | words("solve_algo stack_solve_algo lmmcp")
 _MODEL = _COMPILING | words("linear differentiate_forward_vars")
+# The first line is honoured, and the second warned of. The rest say how Dynare solves, or what else
+# it computes and shows.
+_STOCHASTIC = words(
+    """irf irf_shocks relative_irf loglinear hp_filter
+    order periods bandpass_filter one_sided_hp_filter
+    ar drop replic simul_replic simul_seed pruning k_order_solver linear aim_solver solve_algo dr
+    dr_algo simul_algo dr_cycle_reduction_tol dr_logarithmic_reduction_tol qz_criterium
+    dr_logarithmic_reduction_maxiter qz_zero_threshold sylvester sylvester_fixed_point_tol lyapunov
+    hp_ngrid filtered_theoretical_moments_grid conditional_variance_decomposition spectral_density
+    contemporaneous_correlation irf_plot_threshold nocorr nodecomposition nofunctions nomoments
+    nomodelsummary nograph graph nodisplay graph_format tex dr_display_tol"""
+)
 _ACCEPTED = {
+    "stoch_simul": _SOLVING | _STOCHASTIC,
     **dict.fromkeys(("model", "model_options"), _MODEL),
     **dict.fromkeys(("initval", "endval", "histval"), words("all_values_required")),
     **dict.fromkeys(("shocks", "mshocks"), words("overwrite")),
@@ -57,7 +70,7 @@ _HARMLESS_OPTION_FIELDS = (_SOLVING | _COMPILING | set(_STEADY_FIELDS.values()))
     """simul steady dynatol solve_tolx maxit_ slowc scalv jacobian_flag gstep threads debug timing
     verbosity console_mode nograph no_graph nodisplay nointeractive graph_format graph_save_formats
     graphics figures TeX rplottype smpl initial_period initial_date
-    order irf irf_shocks irf_opt relative_irf impulse_responses replic simul_replic drop ar pruning
+    loglinear order irf irf_opt relative_irf impulse_responses replic simul_replic drop ar pruning
     nocorr nomoments nofunctions nodecomposition hp_filter one_sided_hp_filter bandpass
     conditional_variance_decomposition contemporaneous_correlation SpectralDensity k_order_solver
     qz_criterium qz_zero_threshold dr_display_tol aim_solver ep forecast forecasts

@@ -55,6 +55,16 @@ class Shock(NamedTuple):
     values: list[Expression]
 
 
+class Spread(NamedTuple):
+    """`var e; stderr 1;`, `var e = 1;`, `var e, u = 1;` or `corr e, u = 1;`"""
+
+    kind: str
+    """stderr, var or corr."""
+    first: Name
+    second: Name | None
+    value: Expression
+
+
 def _span(parts: list[Any]) -> Span:
     ends = [span_of(p) if isinstance(p, Token) else p.span for p in parts if p is not None]
     return ends[0][0], ends[-1][1]
@@ -104,8 +114,15 @@ class _Rules(ExpressionRules):
     def shock(self, parts: list[Any]) -> Shock:
         return Shock(*(part for part in parts if not isinstance(part, Token)))
 
-    def variance(self, parts: list[Any]) -> None:
-        return None
+    def deviation(self, parts: list[Any]) -> Spread:
+        first, value = (part for part in parts if not isinstance(part, Token))
+        return Spread("stderr", first, None, value)
+
+    def variance(self, parts: list[Any]) -> Spread:
+        return Spread("var", *(part for part in parts if not isinstance(part, Token)))
+
+    def correlation(self, parts: list[Any]) -> Spread:
+        return self.variance(parts)._replace(kind="corr")
 
     def period(self, parts: list[Token]) -> tuple[float, float]:
         return self.number(parts).value, self.number([parts[1] or parts[0]]).value

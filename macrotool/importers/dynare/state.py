@@ -8,8 +8,10 @@ import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
+
 from macrotool.arrays import Floats
-from macrotool.errors import InputError, listing, suggestion
+from macrotool.errors import InputError, Place, listing, suggestion
 from macrotool.importers.dynare.declarations import ModFile
 from macrotool.importers.dynare.matlab.functions import matrix
 from macrotool.importers.dynare.parser import parse
@@ -38,6 +40,8 @@ _VECTORS = {
 }
 # Listing a field goes through all the declared names. This is its rough cost in MATLAB steps.
 _NAMES_IN_A_STEP = 10
+# Their covariance matrix then takes 200 MB.
+_MOST_SHOCKS = 5_000
 
 
 class State:
@@ -55,6 +59,8 @@ class State:
         )
         """The values of the last initval, endval or steady."""
         self.given: set[str] = set()
+        self.covariance: Floats | InputError | None = None
+        """M_.Sigma_e, or why it is not known. None while it is all zero."""
         self.notes: dict[str, None] = {}
         self._failures: dict[str, InputError] = {}
         """Why a parameter's value is not known."""
@@ -66,10 +72,12 @@ class State:
 
     def view(self, name: str) -> Value | None:
         """A field of M_ or oo_ as MATLAB code sees it, or None if we do not keep it."""
+        if name == "M_.Sigma_e":
+            return self._covariance()
         role = _NAME_LISTS.get(name) or _COUNTS.get(name) or _VECTORS.get(name)
         if role is None:
             return None
-        names = self.file.names(role)
+        names = self.file.stochastic if role == "exogenous" else self.file.names(role)
         self.workspace.calculator.spend(len(self.file.declarations) / _NAMES_IN_A_STEP, (0, 0))
         if name not in _VECTORS:
             return tuple(names) if name in _NAME_LISTS else matrix(len(names))
@@ -80,6 +88,28 @@ class State:
         if role == "endogenous" and self._has_auxiliaries:
             values.append(math.nan)
         return matrix(values).T
+
+    def _covariance(self) -> Floats | InputError:
+        count = len(self.file.stochastic)
+        if count > _MOST_SHOCKS:
+            message = f"variances are read for at most {_MOST_SHOCKS:,} varexo"
+            return InputError(message, Place(self.source.name))
+        return np.zeros((count, count)) if self.covariance is None else self.covariance
+
+    def set_covariance(self, value: Value | None, span: Span) -> None:
+        count = len(self.file.stochastic)
+        if isinstance(value, InputError) or (
+            isinstance(value, np.ndarray) and value.shape == (count, count)
+        ):
+            self.covariance = value
+        else:
+            self.covariance = self.source.error(f"M_.Sigma_e must be {count} by {count}", span)
+
+    def variances(self) -> Values:
+        """Of the varexo. Empty if they are not known."""
+        if not isinstance(self.covariance, np.ndarray):
+            return {}
+        return dict(zip(self.file.stochastic, self.covariance.diagonal().tolist(), strict=True))
 
     def set_parameter(self, name: syntax.Name, value: float | InputError) -> None:
         self.forget(self.require(name, "parameter"))

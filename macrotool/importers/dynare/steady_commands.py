@@ -71,6 +71,14 @@ class Steady:
         self.formulas = state.file.steady_state_model
         self.stages = 1
         """How many steady states the last command solved."""
+        self.outcomes: list[float | InputError] = []
+        """What each of the `formulas` last gave."""
+        self.parameters_before: Values = {}
+        """As they were before that."""
+        self.failures: set[str] = set()
+        """The warnings of errors that did not stop the reading."""
+        self.refusal: InputError | None = None
+        """Of a _steadystate.m file."""
         self._homotopy: list[tuple[str, float | None, float]] = []
         self._homotopy_was_run = False
         self._unapplied: dict[str, float | InputError] = {}
@@ -85,20 +93,22 @@ class Steady:
             if self.will_run or isinstance(error, TooManySteps):
                 raise
             where = f"{error.place}: " if error.place else ""
-            self.state.notes[
+            warning = (
                 f"warning: {where}{error.message}; so the file's steady state,"
                 " and any parameter that it sets, is not known"
-            ] = None
+            )
+            self.state.notes[warning] = None
+            self.failures.add(warning)
 
     def meet_function(self, name: str) -> None:
         """Refuses a _steadystate.m file, which Dynare would run. With no experiment, it warns."""
+        self.refusal = InputError(
+            f"Dynare would run {name}, which may change the result, and MATLAB code is never run",
+            Place(self.source.name),
+            ["move its formulas into a steady_state_model block, or remove it"],
+        )
         with self._needed_only_to_run():
-            raise InputError(
-                f"Dynare would run {name}, which may change the result,"
-                " and MATLAB code is never run",
-                Place(self.source.name),
-                ["move its formulas into a steady_state_model block, or remove it"],
-            )
+            raise self.refusal
 
     def forget_parameters_of(self, function: str) -> None:
         """Clears the parameters that a _steadystate.m file with this text may set."""
@@ -204,6 +214,7 @@ class Steady:
     def _evaluate_formulas(self) -> dict[str, float | InputError]:
         state = self.state
         results: dict[str, float | InputError] = {}
+        self.outcomes, self.parameters_before = [], dict(state.parameters)
         for target, formula in self.formulas or ():
             if isinstance(target, syntax.Call) or state.file.role(target.text) == "exogenous":
                 raise self.source.error("steady_state_model cannot set this", target.span)
@@ -211,6 +222,7 @@ class Steady:
                 results[target.text] = state.finite(formula, results)
             except InputError as error:
                 results[target.text] = state.workspace.postponed(error, target.span)
+            self.outcomes.append(results[target.text])
         return results
 
     def warn_of_unapplied_parameters(self, span: Span) -> None:

@@ -3,28 +3,33 @@
 The model is built first, without the values of its parameters, since a `steady` command needs it.
 The commands are then followed, which gives those values and the data. If they turn on mcp bounds,
 or move STEADY_STATE() away from the terminal values, the equations are written again.
+
+`irf` and `moments` need the file as it stands at its first `stoch_simul`. If the first reading ends
+elsewhere, there is a second. What is wrong for one job does not stop the other.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import PurePath
 from typing import Protocol
 
 from macrotool.algebra.linearity import first_nonlinear
 from macrotool.data.table import Table
-from macrotool.errors import InputError, Place, listing
+from macrotool.errors import InputError, MacrotoolError, Place, listing
 from macrotool.importers.dynare import keywords
 from macrotool.importers.dynare.commands import Commands
 from macrotool.importers.dynare.declarations import ModFile, comment_lines
+from macrotool.importers.dynare.linear_job import LinearJob
 from macrotool.importers.dynare.macros import expand_macros
 from macrotool.importers.dynare.options import COMPLEMENTARITY_SOLVERS, STACKED_BY_SOLVE_ALGO
 from macrotool.importers.dynare.splitting import Splitter, Statement
 from macrotool.importers.dynare.state import NAMES_SHOWN, State, Values
 from macrotool.importers.dynare.steady_commands import Solved, Steady
+from macrotool.importers.dynare.variances import shock_statements
 from macrotool.importers.imported import Imported
 from macrotool.language import syntax
 from macrotool.language.builder import build_model
-from macrotool.language.model import Equation, Model
+from macrotool.language.model import Equation, Model, Remarks
 from macrotool.language.parsing import deep_recursion
 from macrotool.language.source import Source
 
@@ -54,21 +59,82 @@ def import_dynare(source: Source, services: Services) -> Imported:
     """The statements, data and notes that a .mod file stands for."""
     with deep_recursion():
         try:
-            return _Translation(expand_macros(source, services.read), services).run()
+            return _import(expand_macros(source, services.read), services)
         except RecursionError:
             raise InputError(
                 "an expression in this file is nested too deeply", Place(source.name)
             ) from None
 
 
-class _Translation:
-    def __init__(self, source: Source, services: Services) -> None:
-        self.source = source
+def _import(source: Source, services: Services) -> Imported:
+    splitter = Splitter(source)
+    statements = list(splitter.statements())
+    jobs = keywords.SOLVERS | keywords.LINEAR_COMMANDS
+    commands = [statement.keyword for statement in statements if statement.keyword in jobs]
+    will_run = not keywords.SOLVERS.isdisjoint(commands)
+    is_linearised = not keywords.LINEAR_COMMANDS.isdisjoint(commands)
+
+    def reading(stops: Collection[str]) -> _Reading:
+        return _Reading(splitter, statements, services, stops)
+
+    try:
+        first = reading(keywords.SOLVERS if will_run else keywords.OTHER_EXPERIMENTS)
+    except MacrotoolError as error:
+        if not will_run or commands[0] in keywords.SOLVERS:
+            raise
+        first = reading(keywords.LINEAR_COMMANDS)
+        where = f"{error.place}: " if error.place else ""
+        warning = f"warning: {where}{error.message}; so the file's simulation cannot be run"
+        return _with_linear_job(first, first, [warning])
+    last = first.commands.last
+    if not is_linearised or (last and last.keyword in keywords.LINEAR_COMMANDS):
+        return _with_linear_job(first, first)
+    try:
+        return _with_linear_job(first, reading(keywords.LINEAR_COMMANDS))
+    except MacrotoolError as error:
+        return first.imported([], [], Remarks([], [], (error.message, error.place, error.details)))
+
+
+def _with_linear_job(model: "_Reading", job: "_Reading", notes: Sequence[str] = ()) -> Imported:
+    """The model of one reading, with the shocks and the `linear` block of the other."""
+    state, steady = job.state, job.steady
+    shocks: list[syntax.Statement] = []
+    try:
+        if steady.will_run:
+            return model.imported(shock_statements(state, ()), [], None)
+        if refusal := steady.refusal or state.workspace.doubt:
+            raise refusal
+        # An input that is not 0 must not become one that is 0 where the data lack it.
+        assert model.commands.table is not None
+        table = model.commands.table
+        at_zero = [name for name, v in zip(table.names, table.values.T, strict=True) if not v.any()]
+        shocks = shock_statements(state, set(at_zero))
+        linear = LinearJob(state, steady, job.commands.last)
+        values = dict(zip(table.names, table.values[-1].tolist(), strict=True))
+        block = linear.block(model.parameters, values, is_linear=job.first_nonlinear() is None)
+    except InputError as error:
+        remarks = Remarks([], [], (error.message, error.place, error.details))
+        return model.imported(shocks, [], remarks, notes)
+    said = [note for note in state.notes if note not in steady.failures]
+    remarks = Remarks([*said, *linear.warnings, *job.ignoring([])], linear.on_moments)
+    return model.imported(shocks, block, remarks, notes)
+
+
+class _Reading:
+    """A file, followed up to the first statement with a keyword among `stops`."""
+
+    def __init__(
+        self,
+        splitter: Splitter,
+        statements: list[Statement],
+        services: Services,
+        stops: Collection[str],
+    ) -> None:
+        self.source = source = splitter.source
         self.services = services
-        self.splitter = Splitter(source)
-        self.statements = list(self.splitter.statements())
-        will_run = any(statement.keyword in keywords.SOLVERS for statement in self.statements)
-        self.file = file = ModFile(source, self.statements, will_run=will_run)
+        self.splitter = splitter
+        will_run = stops == keywords.SOLVERS
+        self.file = file = ModFile(source, statements, will_run=will_run)
         if not will_run:
             file.anchors = services.match_across_periods(
                 self._model(file.equation_statements(match=None))
@@ -92,6 +158,7 @@ class _Translation:
         )
         written = self._uses(equations[: len(equations) - len(file.differences)])
         self.commands = Commands(self.state, self.steady, written, -min(offsets), max(offsets))
+        self._follow(statements, stops)
 
     def _needs_auxiliary(self, name: str, offset: int) -> bool:
         """Whether Dynare would add a variable of its own for this lag or lead."""
@@ -99,7 +166,7 @@ class _Translation:
         return abs(offset) > longest
 
     def _model(self, body: list[syntax.Statement]) -> Model:
-        return build_model(self.source, [*self.file.declaration_statements({}), *body])
+        return build_model(self.source, [*self.file.declaration_statements({}, []), *body])
 
     def _build(self, *, bounds: bool = False, steady_values: Values | None = None) -> None:
         self.body = self.file.equation_statements(
@@ -119,30 +186,49 @@ class _Translation:
         variables = self.model.variables
         return [(variables[v].name, offset) for v, offset in self._leaves(equations, "series")]
 
-    def run(self) -> Imported:
+    def _follow(self, statements: list[Statement], stops: Collection[str]) -> None:
         state, commands = self.state, self.commands
         function_name = PurePath(self.source.name).stem + "_steadystate.m"
         function = None if self.steady.formulas is not None else self.services.read(function_name)
         if function is not None:
             self.steady.meet_function(function_name)
         try:
-            solver = commands.follow(self.statements)
+            commands.follow(statements, stops)
             if function is not None:
                 self.steady.forget_parameters_of(function)
             state.check_parameters()
         except InputError as error:
             raise state.workspace.explain(error) from None
         assert commands.table is not None
+        solver = commands.last if self.steady.will_run else None
         self._warn_of_the_model(solver)
         if solver is not None:
             bounds, moved = self._uses_bounds(solver), self._moved_steady_values(commands.table)
             if bounds or moved:
                 self._build(bounds=bounds, steady_values=moved)
-        if state.workspace.ignored_display:
-            commands.ignored["MATLAB display code"] = None
-        if commands.ignored:
-            state.notes[f"{self.source.name}: ignoring {listing(list(commands.ignored))}"] = None
-        values = {name: value for name, value in state.parameters.items() if math.isfinite(value)}
+
+    @property
+    def parameters(self) -> Values:
+        return {
+            name: value for name, value in self.state.parameters.items() if math.isfinite(value)
+        }
+
+    def ignoring(self, also: Sequence[str]) -> list[str]:
+        """The note on what was passed over, if anything was."""
+        display = ["MATLAB display code"] if self.state.workspace.ignored_display else []
+        ignored = list(dict.fromkeys([*also, *self.commands.ignored, *display]))
+        return [f"{self.source.name}: ignoring {listing(ignored)}"] if ignored else []
+
+    def imported(
+        self,
+        shocks: list[syntax.Statement],
+        block: list[syntax.Statement],
+        remarks: Remarks | None,
+        warnings: Sequence[str] = (),
+    ) -> Imported:
+        last = self.commands.last
+        unrun = [last.keyword] if last and not self.steady.will_run else []
+        notes = [*warnings, *self.state.notes, *self._unpaired(), *self.ignoring(unrun)]
         first = min(declaration.name.span[0] for declaration in self.file.declarations.values())
         head = [
             line
@@ -150,30 +236,33 @@ class _Translation:
             if at < first
             for line in comment_lines(text)
         ]
-        statements = [*head, *self.file.declaration_statements(values), *self.body]
-        return Imported(self.source, statements, list(state.notes), commands.table)
+        declarations = self.file.declaration_statements(self.parameters, shocks)
+        statements = [*head, *declarations, *self.body, *block]
+        return Imported(self.source, statements, notes, self.commands.table, remarks=remarks)
+
+    def _unpaired(self) -> list[str]:
+        return [
+            f"warning: {self.source.place(*self.file.declarations[name].name.span)}: no equation"
+            f" determines {name} in its own period, so the model may have a steady state but has"
+            " no single path"
+            for name in self.file.anchors.values()
+        ]
 
     def _warn_of_the_model(self, solver: Statement | None) -> None:
         state, file = self.state, self.file
         for span in self.splitter.block_comments:
             if solver is None or span < solver.span:
                 state.warn(span, "the lines from %{ to %} are skipped, but Dynare 5.3 runs them")
-        for name in file.anchors.values():
-            state.warn(
-                file.declarations[name].name.span,
-                f"no equation determines {name} in its own period,"
-                " so the model may have a steady state but has no single path",
-            )
         if file.differences:
             added = f"differentiate_forward_vars adds {listing(file.differences, NAMES_SHOWN)}"
             state.notes[f"{self.source.name}: {added}"] = None
-        if "linear" in file.options and (place := self._first_nonlinear()):
+        if "linear" in file.options and (place := self.first_nonlinear()):
             state.notes[
                 f"warning: {place}: this equation is solved as written,"
                 " but under model(linear) Dynare takes it for a linear one"
             ] = None
 
-    def _first_nonlinear(self) -> Place | None:
+    def first_nonlinear(self) -> Place | None:
         graph = self.model.graph
         series = {node for node, op in enumerate(graph.ops) if op == "series"}
         for equation in self.model.equations:

@@ -52,6 +52,8 @@ class Dynare(Protocol):
 
     def set_parameter(self, name: syntax.Name, value: float | InputError) -> None: ...
 
+    def set_covariance(self, value: Value | None, span: Span) -> None: ...
+
     def warn(self, span: Span, text: str) -> None: ...
 
 
@@ -69,6 +71,8 @@ class Workspace:
         self.calculator = Calculator(source, self._texts)
         self.variables: dict[str, Value] = {}
         self.ignored_display = False
+        self.doubt: InputError | None = None
+        """Why it is not known whether a `stoch_simul`, or its like, was reached."""
         self._dynare = dynare
         self._loaded: InputError | None = None
         self._parsed: dict[int, syntax.Expression | InputError] = {}
@@ -195,6 +199,8 @@ class Workspace:
         elif keyword:
             if keyword not in keywords.IGNORED:
                 raise error
+            if keyword in keywords.LINEAR_COMMANDS:
+                self.doubt = self.doubt or error
             if keyword in keywords.CHANGING_PARAMETERS:
                 self._dynare.warn(span, f"{keyword} is not run, and it may change parameters")
         elif not (in_loop and item.word in ("break", "continue")):
@@ -204,7 +210,7 @@ class Workspace:
             for name in matlab_lines.assigned_names(item) + self._cleared(item):
                 if options.is_refused(name) or name == "M_.params":
                     raise error
-                self.store(name, error)
+                self._set(name, error, span)
 
     def _is_known(self, name: str) -> bool:
         first = name.partition(".")[0]
@@ -319,10 +325,15 @@ class Workspace:
         except InputError as error:
             value = self.postponed(error, span)
         for name in assignment.names:
-            if name == "M_.params":
-                self._set_parameters(value, span)
-            else:
-                self.store(name, value)
+            self._set(name, value, span)
+
+    def _set(self, name: str, value: Value, span: Span) -> None:
+        if name == "M_.params":
+            self._set_parameters(value, span)
+        elif name == "M_.Sigma_e":
+            self._dynare.set_covariance(value, span)
+        else:
+            self.store(name, value)
 
     def _set_parameters(self, values: Value, span: Span) -> None:
         names = self._texts("M_.param_names") or ()

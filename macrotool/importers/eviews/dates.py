@@ -9,7 +9,7 @@ import re
 from typing import NamedTuple
 
 from macrotool.data.periods import Period
-from macrotool.importers.imported import function, integer
+from macrotool.importers.imported import function, number
 from macrotool.language import syntax
 from macrotool.language.source import Source, Span
 from macrotool.language.syntax import Expression, join
@@ -97,7 +97,7 @@ class Dates:
         if letter in _LETTERS:
             return of_time(span, "trend", periods=text)
         from_year = of_time(span, "trend", periods=str(year))
-        return join(from_year, "-", integer(span, part - 1)) if part > 1 else from_year
+        return join(from_year, "-", number(span, part - 1)) if part > 1 else from_year
 
     def trend(self, span: Span) -> Expression:
         return of_time(span, "trend", periods=str(self.start or ""))
@@ -105,13 +105,13 @@ class Dates:
     def compared(self, operator: str, text: str, span: Span) -> Expression:
         """@date `operator` @dateval(text)."""
         if not self.frequency:
-            return join(self.since(text, span), operator, integer(span, 0))
+            return join(self.since(text, span), operator, number(span, 0))
         date = self._date(text, span, self.frequency)
         # The last period that starts before the date, and the first that starts after it.
         before, after = date.first.shifted(-date.starts_period), date.first.shifted(1)
         if operator in ("==", "!="):
             if not date.starts_period:
-                return integer(span, int(operator == "!="))
+                return number(span, int(operator == "!="))
             same = of_time(span, "during", periods=str(date.first))
             return same if operator == "==" else syntax.Prefix(span, "not", same)
         ranges = {"<": f":{before}", "<=": f":{date.first}", ">": f"{after}:"}
@@ -153,11 +153,11 @@ class Dates:
             started = self._between(first, "@LAST", span) if first.isalnum() else None
             ending = self._between("@FIRST", last, span) if last.isalnum() else None
             ends = [
-                known or (integer(span, 1) if text[0] == "@" else self.compared(sign, text, span))
+                known or (number(span, 1) if text[0] == "@" else self.compared(sign, text, span))
                 for known, sign, text in ((started, ">=", first), (ending, "<=", last))
             ]
             return join(ends[0], "and", ends[1])
         start, end = self.period(first, span), self.period(last, span, is_end=True)
         if not (start or end):
-            return integer(span, 1)
+            return number(span, 1)
         return of_time(span, "during", periods=start if start == end else f"{start}:{end}")

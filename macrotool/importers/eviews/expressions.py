@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 from macrotool.importers.eviews.dates import EARLIEST_YEAR, Dates, of_time
 from macrotool.importers.eviews.names import Names
-from macrotool.importers.imported import function, integer, shifted
+from macrotool.importers.imported import function, number, shifted
 from macrotool.language import syntax
 from macrotool.language.source import Source, Span
 from macrotool.language.syntax import Call, Chain, Expression, join
@@ -99,7 +99,7 @@ class Converter:
         if isinstance(expression, syntax.Name) and expression.text in self.names.series:
             return shifted(expression, -periods)
         return function(
-            span, "lag" if periods >= 0 else "lead", expression, integer(span, abs(periods))
+            span, "lag" if periods >= 0 else "lead", expression, number(span, abs(periods))
         )
 
     def convert(self, expression: Expression) -> Expression:
@@ -168,19 +168,19 @@ class Converter:
         else:
             text = str(self._whole(argument, 0, 9999, 'a date, as in "2009Q4"'))
         numbers = [int(word) for word in text.split() if re.fullmatch("[0-9]{1,4}", word)]
-        if self.dates.start is None and any(number < EARLIEST_YEAR for number in numbers):
+        if self.dates.start is None and any(year < EARLIEST_YEAR for year in numbers):
             self.doubt("a date such as 95 is a period of undated data, not 1995", argument.span)
         return text
 
     def _whole(
         self, argument: Expression, least: int, most: float = math.inf, what: str = ""
     ) -> int:
-        number = syntax.whole_number(argument)
-        if number is None or not least <= number <= most:
+        whole = syntax.whole_number(argument)
+        if whole is None or not least <= whole <= most:
             upper = " or more" if math.isinf(most) else f" to {most}"
             what = what or f"a whole number, {least}{upper}"
             raise self.source.error(f"this must be {what}", argument.span)
-        return number
+        return whole
 
     def _call(self, call: Call) -> Expression:
         """A function, a coefficient, or a lag or lead."""
@@ -232,7 +232,7 @@ class Converter:
             if self._shifted_variable:
                 raise self.source.error(f"{name} on the left does not go with @add(v)", span)
             ours, length = "movavg" if name == "@MOVAV" else "movsum", self._whole(arguments[1], 1)
-            return function(span, ours, self.convert(arguments[0]), integer(span, length))
+            return function(span, ours, self.convert(arguments[0]), number(span, length))
         if name == "@ELEM":
             period = self.dates.period(self._date(arguments[1]), arguments[1].span)
             return of_time(span, "at", self._earlier(arguments[0]), periods=period or "?")
@@ -254,7 +254,7 @@ class Converter:
         if of_logs and not lags:
             return function(span, "log", now)
         for at, lag in enumerate(lags):
-            is_first_of_logs, lengths = of_logs and not at, [integer(span, lag)] * (lag > 1)
+            is_first_of_logs, lengths = of_logs and not at, [number(span, lag)] * (lag > 1)
             plain = function(span, "dlog" if is_first_of_logs else "diff", before, *lengths)
             if not self._shifted_variable:
                 now = plain
@@ -279,9 +279,9 @@ class Converter:
             ratio = join(now, "/", self._lagged(before, 1))
         if name.endswith("A"):
             known = self.dates.frequency
-            ratio = join(ratio, "^", integer(span, known) if known else of_time(span, "frequency"))
-        change = join(ratio, "-", integer(span, 1))
-        return change if name.startswith("@PCH") else join(integer(span, 100), "*", change)
+            ratio = join(ratio, "^", number(span, known) if known else of_time(span, "frequency"))
+        change = join(ratio, "-", number(span, 1))
+        return change if name.startswith("@PCH") else join(number(span, 100), "*", change)
 
     def _by_frequency(self, span: Span, value: Callable[[int], Expression]) -> Expression:
         """The value for the number of periods in a year. If that is not known, the data choose."""
@@ -289,7 +289,7 @@ class Converter:
             return value(self.dates.frequency)
         chosen = value(1)
         for count in (2, 12, 4):
-            test = join(of_time(span, "frequency"), "==", integer(span, count))
+            test = join(of_time(span, "frequency"), "==", number(span, count))
             chosen = function(span, "if", test, value(count), chosen)
         return chosen
 
@@ -301,7 +301,7 @@ class Converter:
             raise self.source.error("@mean is read only with one range of dates", sample.span)
         value, periods = self._earlier(x), ":".join(ranges[0])
         missing = of_time(span, "missing", value)
-        filled = function(span, "if", missing, integer(span, 0), value)
+        filled = function(span, "if", missing, number(span, 0), value)
         total, share = (
             of_time(span, "mean", part, periods=periods)
             for part in (filled, syntax.Prefix(span, "not", missing))
@@ -323,7 +323,7 @@ class Converter:
             case "@YEAR":
                 return of_time(span, "year")
             case "@SEAS":
-                return join(season, "==", integer(span, self._whole(arguments[0], 1, 12)))
+                return join(season, "==", number(span, self._whole(arguments[0], 1, 12)))
             case "@QUARTER" | "@MONTH":
                 return self._by_frequency(span, lambda count: _first_month(name, span, count))
         return None
@@ -339,10 +339,10 @@ def _first_month(name: str, span: Span, frequency: int) -> Expression:
     if parts == frequency:
         return season
     if parts < frequency:
-        later = [("+", join(season, ">", integer(span, month))) for month in (3, 6, 9)]
-        return Chain(span, integer(span, 1), list[tuple[str, Expression]](later))
-    passed = join(join(season, "-", integer(span, 1)), "*", integer(span, parts // frequency))
-    return join(passed, "+", integer(span, 1))
+        later = [("+", join(season, ">", number(span, month))) for month in (3, 6, 9)]
+        return Chain(span, number(span, 1), list[tuple[str, Expression]](later))
+    passed = join(join(season, "-", number(span, 1)), "*", number(span, parts // frequency))
+    return join(passed, "+", number(span, 1))
 
 
 def _in_one_period(name: str, span: Span, arguments: list[Expression]) -> Expression:
@@ -352,10 +352,10 @@ def _in_one_period(name: str, span: Span, arguments: list[Expression]) -> Expres
     def missing(operand: Expression) -> Expression:
         return of_time(span, "missing", operand)
 
-    one = integer(span, 1)
+    one = number(span, 1)
     match name, arguments:
         case "NA", []:
-            return join(integer(span, 0), "/", integer(span, 0))
+            return join(number(span, 0), "/", number(span, 0))
         case "@PI", []:
             return syntax.Number(span, math.pi)
         case "@RECODE" | "@IIF", _:
@@ -365,10 +365,10 @@ def _in_one_period(name: str, span: Span, arguments: list[Expression]) -> Expres
         case "@BETWEEN", [x, low, high]:
             return join(join(low, "<=", x), "and", join(x, "<=", high))
         case "@LOGIT", [x]:
-            exponent = syntax.Prefix(span, "-", ours("max", x, integer(span, _LOWEST_FOR_LOGIT)))
+            exponent = syntax.Prefix(span, "-", ours("max", x, number(span, _LOWEST_FOR_LOGIT)))
             return join(one, "/", join(one, "+", ours("exp", exponent)))
         case "@LOG10" | "@LOGX", [x, *base]:
-            return join(ours("log", x), "/", ours("log", *(base or [integer(span, 10)])))
+            return join(ours("log", x), "/", ours("log", *(base or [number(span, 10)])))
         case "@INV", [x]:
             return join(one, "/", x)
         case "@POW", [x, exponent]:

@@ -13,7 +13,7 @@ from macrotool.importers.eviews.names import Names
 from macrotool.importers.eviews.parser import Link, parse_lines
 from macrotool.importers.eviews.stored import gather
 from macrotool.importers.eviews.translation import doubt_notes, estimate_block, stored_equation
-from macrotool.importers.imported import Imported, integer, name
+from macrotool.importers.imported import Imported, name, number
 from macrotool.language import syntax
 from macrotool.language.model import Workfile
 from macrotool.language.parsing import deep_recursion
@@ -45,7 +45,7 @@ def import_regressions(page: Page, model: str | None) -> Imported:
             notes.append(f"warning: {equation} is left out: {error.message}")
             continue
         span = parsed.span
-        own, zero = name(span, equation), integer(span, 0)
+        own, zero = name(span, equation), number(span, 0)
         left = join(left, "+", join(zero, "*", own))
         body += [syntax.Equation(span, own, left, right), block, syntax.Series(span, own, "", zero)]
     if not body:

@@ -8,14 +8,17 @@ from macrotool.report.charts.figures import Chart
 from macrotool.report.charts.fits import fit_plot
 from macrotool.report.charts.gantt import gantt_plot
 from macrotool.report.charts.incidence import incidence_plot
+from macrotool.report.charts.linear import moments_plot, responses_plot
 from macrotool.report.charts.plans import cycles_plot, plan_plot
 from macrotool.results.analysis import Analysis
 from macrotool.results.distribution import Distribution
 from macrotool.results.estimation import Estimation
+from macrotool.results.moments import Moments
 from macrotool.results.multipliers import Multipliers
 from macrotool.results.optimization import Optimization
 from macrotool.results.paths import Paths
 from macrotool.results.plan import Plan
+from macrotool.results.responses import Responses
 from macrotool.results.scenarios import Scenarios
 from macrotool.results.schedule import Schedule
 from macrotool.results.simulation import Simulation
@@ -40,6 +43,10 @@ def chart_of(result: object) -> Chart:
             return series.fan_plot(result, _notify)
         case Multipliers():
             return series.multipliers_plot(result, _notify)
+        case Responses():
+            return responses_plot(result, _notify)
+        case Moments():
+            return moments_plot(result, _notify)
         case Estimation():
             return fit_plot(result, _notify)
         case Analysis():

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from macrotool.results.optimization import Optimization
 
 # Past these, panels are too small to read, and the colours of lines repeat.
-_MOST_PANELS, _MOST_LINES = 40, 10
+_MOST_PANELS, MOST_LINES = 40, 10
 # By frequency, the distances between ticks (times a power of ten) that fall on whole years.
 _TICK_STEPS = {1: [1, 2, 5, 10], 2: [1, 2, 4, 10], 4: [1, 2, 4, 8, 10], 12: [1, 1.2, 2.4, 3, 6, 10]}
 # A series that varies by less than this share is constant, and gets this margin.
@@ -296,9 +296,9 @@ def scenarios_plot(
     tables: Mapping[str, Table], notify: Notify, kinds: Mapping[str, str] | None = None
 ) -> Chart:
     """`kinds` has level or percent by column, if the tables hold changes."""
-    if len(tables) > _MOST_LINES:
-        notify(f"the plot shows the first {_MOST_LINES} of {len(tables):,} scenarios")
-    shown = list(tables.items())[:_MOST_LINES]
+    if len(tables) > MOST_LINES:
+        notify(f"the plot shows the first {MOST_LINES} of {len(tables):,} scenarios")
+    shown = list(tables.items())[:MOST_LINES]
     first = shown[0][1]
     panels = [
         Panel(

@@ -72,7 +72,8 @@ def structure_text(analysis: "Analysis", width: int) -> str:
         printable(f"{model.name}: {model.title}" if model.title else model.name),
         f"{counted(compiled.size, 'equation')},"
         f" {counted(len(compiled.own_names) - compiled.size, 'input')}"
-        f" ({counted(instruments, 'instrument')}), {counted(len(model.parameters), 'parameter')}",
+        f" ({counted(instruments, 'instrument')}),"
+        f" {counted(len(model.own_parameters), 'parameter')}",
         f"longest lag {compiled.max_lag}, longest lead {compiled.max_lead}",
         *recursive("Prologue", ordering.prologue),
     ]

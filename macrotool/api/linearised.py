@@ -1,0 +1,144 @@
+"""What `irf` and `moments` share: from their arguments to the solution for the chosen variables."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from macrotool.api.options import as_list
+from macrotool.api.reading.inputs import LoadedScenario
+from macrotool.api.reading.models import ModelSource
+from macrotool.api.reading.tables import TableSource
+from macrotool.arrays import Floats
+from macrotool.compiler.compiled import SERIES
+from macrotool.errors import InputError, listing
+from macrotool.linear.approximation import Approximation
+from macrotool.linear.impulses import chosen_impulses
+from macrotool.linear.point import Point
+from macrotool.linear.responses import state_space
+from macrotool.scenario.formulas import find_input, find_variable, name_list
+from macrotool.scenario.inputs import Input
+
+_NAMES_SHOWN = 6
+
+
+class Linearised:
+    """`space` has a row for each of `variables`, and a column for each of `impulses`."""
+
+    def __init__(
+        self,
+        model: ModelSource,
+        data: TableSource,
+        options: Mapping[str, Any],
+        *,
+        variables: str | Sequence[str] | None,
+        impulses: str | Sequence[str] | None,
+        logs: bool | None,
+    ) -> None:
+        """`impulses` of None are those of the model's `linear` block, and () are all its shocks."""
+        for text in as_list(options.get("shocks")):
+            if "=" not in str(text):
+                raise InputError(
+                    f"--shock changes an input for good, as in {text} = 1",
+                    None,
+                    ["--shocks chooses the impulses of irf, and in Python that is impulses="],
+                )
+        self.scenario = LoadedScenario(model, data, options, data_optional=True, to_linearise=True)
+        self.compiled = compiled = self.scenario.compiled
+        self.notes, block = self.scenario.notes, compiled.model.linear
+        named = name_list(compiled, variables or block.variables or self.scenario.model.endogenous)
+        shown = list(dict.fromkeys(find_variable(compiled, name, "--vars") for name in named))
+        if not shown:
+            raise InputError("--vars names no variable")
+        self.variables = tuple(compiled.names[variable] for variable in shown)
+        sizes = self._sizes(impulses)
+        others = [*compiled.shocks, *(variable for variable in shown if variable >= compiled.size)]
+        inputs = list(dict.fromkeys([*(Input(SERIES, variable) for variable in others), *sizes]))
+
+        is_changed = any(options.get(key) for key in ("shocks", "fix", "addfactors"))
+        point = Point(self.scenario.final_frame(linear=True), self.notes, strict=not is_changed)
+        approximation = Approximation(point, inputs)
+        values, solution = approximation.solve({})
+        for warning in (*approximation.doubts(solution), *self._doubts(point, values)):
+            self.notes(warning)
+
+        self.impulses, matrix = chosen_impulses(point.frame, inputs, sizes, self.notes)
+        first_input = approximation.slopes.pattern.size
+        rows = [
+            v if v < compiled.size else first_input + inputs.index(Input(SERIES, v)) for v in shown
+        ]
+        self.space = state_space(solution, matrix, rows)
+        self.steady: Floats = values[shown]
+        self.logs = block.logs if logs is None else logs
+        if self.logs:
+            self._take_logs(np.array(shown) < compiled.size)
+        described = {variable.name: variable.description for variable in compiled.model.variables}
+        self.descriptions = tuple(described.get(name, "") for name in self.variables)
+
+    def _sizes(self, impulses: str | Sequence[str] | None) -> dict[Input, float | None]:
+        compiled = self.compiled
+        if impulses is None:
+            own = compiled.model.linear.impulses
+            return {Input(SERIES, compiled.positions[name]): size for name, size in own.items()}
+        sizes: dict[Input, float | None] = {}
+        for text in name_list(compiled, impulses):
+            name, equals, written = (text, "", "") if text in compiled.positions else _split(text)
+            item = find_input(compiled, name, "--shocks")
+            size = _size(text, written) if equals else None
+            if sizes.setdefault(item, size) != size:
+                raise InputError(f"--shocks gives {item.name(compiled)} two sizes")
+        return sizes
+
+    def _doubts(self, point: Point, values: Floats) -> list[str]:
+        """On values of the user's that do not have the effect that they may expect."""
+        compiled, given, warnings = self.compiled, point.given, []
+        used = point.frame.parameters[-1]
+        if reset := [
+            compiled.parameter_names[position]
+            for position in {**self.scenario.parameters, **given.overrides}
+            if used[position] != given.parameters[-1, position]
+            and self._is_users(position, given.parameters[-1, position])
+        ]:
+            warnings.append(
+                f"warning: the formulas for the steady state set {listing(reset, _NAMES_SHOWN)},"
+                " so the values given for them are not used"
+            )
+        raised = [f"{compiled.names[v]} = {values[v]:g}" for v in compiled.shocks if values[v]]
+        if raised:
+            warnings.append(
+                "warning: the steady state is that of shocks that stay away from 0:"
+                f" {listing(raised, _NAMES_SHOWN)}"
+            )
+        return warnings
+
+    def _is_users(self, position: int, value: float) -> bool:
+        own = self.compiled.model.linear.parameters
+        return own.get(self.compiled.parameter_names[position]) != value
+
+    def _take_logs(self, is_endogenous: Any) -> None:
+        levels = np.where(is_endogenous, self.steady, 1.0)
+        pairs = zip(self.variables, levels.tolist(), strict=True)
+        if wrong := [f"{name} = {level:g}" for name, level in pairs if not level > 0]:
+            raise InputError(
+                f"logs need a steady state above 0, but {listing(wrong, _NAMES_SHOWN)}",
+                None,
+                ["leave those out of --vars, or use --levels"],
+            )
+        self.space = self.space._replace(units=self.space.units / levels)
+        self.steady = np.where(is_endogenous, np.log(levels), self.steady)
+
+
+def _split(text: str) -> tuple[str, str, str]:
+    name, equals, size = text.rpartition("=")
+    return (name, equals, size) if equals and "`" not in size else (text, "", "")
+
+
+def _size(text: str, written: str) -> float:
+    try:
+        size = float(written)
+    except ValueError:
+        size = math.nan
+    if not 0 < abs(size) < math.inf:
+        raise InputError(f"--shocks: in {text}, the size must be a number other than 0")
+    return size

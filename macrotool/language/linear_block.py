@@ -1,0 +1,133 @@
+"""The `linear` block: the steady state to linearise at, and the defaults of `irf` and `moments`.
+
+The formulas of `steady` run in order, and each sees what those before it gave. They are written out
+in one another, so that each is left in terms of the values from before the block.
+"""
+
+from collections.abc import Mapping, Sequence
+
+from macrotool import limits
+from macrotool.algebra.evaluate import evaluate
+from macrotool.algebra.graph import LEAVES
+from macrotool.errors import InputError, suggestion
+from macrotool.language import syntax
+from macrotool.language.lowering import Bindings, Lowering, full_name
+from macrotool.language.model import Equation, Linear, Variable
+from macrotool.language.parsing import check_expression
+
+_EXAMPLES = {
+    "variables": "variables y, c;",
+    "shocks": "shocks demand, cost = 0.01;",
+    "periods": "periods 20;",
+    "hp": "hp 1600;",
+    "logs": "logs;",
+    "parameters": "parameters beta = 0.99;",
+    "values": "values k = 10;",
+    "steady": "steady r = 1 / beta, y = k^alpha;",
+    "unchecked": "unchecked;",
+}
+
+
+def read_linear(
+    lowering: Lowering,
+    variables: Sequence[Variable],
+    clauses: Sequence[tuple[syntax.Clause, Bindings]],
+) -> Linear:
+    """What the clauses of all such blocks say. Their expressions go into the graph."""
+    reader = _Reader(lowering, variables)
+    for clause, bindings in clauses:
+        reader.add(clause, bindings)
+    return reader.linear
+
+
+class _Reader:
+    def __init__(self, lowering: Lowering, variables: Sequence[Variable]) -> None:
+        self.source, self.graph = lowering.source, lowering.graph
+        self.symbols = lowering.symbols
+        self.inputs = {variable.name for variable in variables if variable.role != "endogenous"}
+        self.lowering = lowering.rebindable()
+        self.linear = Linear()
+
+    def add(self, clause: syntax.Clause, bindings: Bindings) -> None:
+        keyword = clause.keyword
+        if keyword.text not in _EXAMPLES:
+            message = (
+                f"{keyword.text} is not a clause of linear{suggestion(keyword.text, _EXAMPLES)}"
+            )
+            raise self.source.error(message, keyword.span, f"they are {', '.join(_EXAMPLES)}")
+        for expression in filter(None, (part for setting in clause.settings for part in setting)):
+            check_expression(self.source, expression)
+        if not (changes := self._changes(clause, bindings)):
+            raise self.source.error(f"write this as in: {_EXAMPLES[keyword.text]}", clause.span)
+        self.linear = self.linear._replace(**changes)  # type: ignore[arg-type]
+
+    def _changes(self, clause: syntax.Clause, bindings: Bindings) -> Mapping[str, object]:
+        """The fields that a clause sets. Empty if it lacks the form that its keyword needs."""
+        linear, keyword = self.linear, clause.keyword.text
+        named = [(name, value) for name, value in clause.settings if isinstance(name, syntax.Name)]
+        are_names = 0 < len(named) == len(clause.settings)
+        pairs = [(name, value) for name, value in named if value]
+        are_pairs = are_names and len(pairs) == len(named)
+
+        def numbers(kind: str) -> dict[str, float]:
+            return {self._known(n, bindings, kind): self._number(v, bindings) for n, v in pairs}
+
+        match keyword, clause.settings:
+            case "logs" | "unchecked", []:
+                return {keyword: True}
+            case "hp", [(syntax.Number(_, smoothing), None)]:
+                return {"hp": smoothing}
+            case "periods", [(written, None)]:
+                count = syntax.whole_number(written) or 0
+                return {"periods": count} if 0 < count <= limits.PERIODS else {}
+            case "variables", _ if are_names and not pairs:
+                names = [self._known(name, bindings, "series") for name, _ in named]
+                return {"variables": [*linear.variables, *names]}
+            case "shocks", _ if are_names:
+                sizes = {self._input(name, bindings): None for name, _ in named}
+                return {"impulses": {**linear.impulses, **sizes, **numbers("series")}}
+            case "parameters", _ if are_pairs:
+                return {"parameters": {**linear.parameters, **numbers("parameter")}}
+            case "values", _ if are_pairs:
+                return {"values": {**linear.values, **numbers("series")}}
+            case "steady", _ if are_pairs:
+                formulas = [self._formula(name, value, bindings) for name, value in pairs]
+                return {"formulas": [*linear.formulas, *filter(None, formulas)]}
+        return {}
+
+    def _unknown(self, name: syntax.Name, text: str, noun: str) -> InputError:
+        hint = "" if text in self.symbols else suggestion(text, self.symbols)
+        return self.source.error(f"{text} is not {noun}{hint}", name.span)
+
+    def _known(self, name: syntax.Name, bindings: Bindings, kind: str) -> str:
+        text = full_name(name, bindings)
+        if self.symbols.get(text, ("", 0))[0] != kind:
+            raise self._unknown(name, text, "a variable" if kind == "series" else "a parameter")
+        return text
+
+    def _input(self, name: syntax.Name, bindings: Bindings) -> str:
+        if (text := full_name(name, bindings)) not in self.inputs:
+            raise self._unknown(name, text, "a shock or another input")
+        return text
+
+    def _number(self, expression: syntax.Expression, bindings: Bindings) -> float:
+        graph, node = self.graph, self.lowering.lower(expression, bindings)
+        if not {graph.ops[part] for part in graph.cone([node])} & (LEAVES.keys() - {"number"}):
+            value = float(evaluate(graph, [node], lambda *_: 0.0)[node])
+            if abs(value) < float("inf"):
+                return value
+        raise self.source.error("this must be a number", expression.span)
+
+    def _formula(
+        self, name: syntax.Name, value: syntax.Expression, bindings: Bindings
+    ) -> Equation | None:
+        """None for a name that the model lacks, which only serves the formulas after it."""
+        text, node = full_name(name, bindings), self.lowering.lower(value, bindings)
+        kind, position = self.symbols.get(text, ("", 0))
+        if kind == "let":
+            raise self.source.error(f"{text} is defined by let, so it cannot be set", name.span)
+        self.lowering.bind(text, node)
+        if not kind:
+            return None
+        target = self.graph.node(kind, position, *([0] if kind == "series" else []))
+        return Equation(target, node, None, self.source.excerpt(name.span[0], value.span[1]), [])

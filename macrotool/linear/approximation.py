@@ -1,0 +1,57 @@
+"""A model's first-order solution at its steady state, for any values of the parameters."""
+
+from collections.abc import Mapping, Sequence
+
+from macrotool.arrays import Floats
+from macrotool.errors import InputError, SolveError, listing
+from macrotool.linear.kinks import equations_at_kinks
+from macrotool.linear.point import Point
+from macrotool.linear.slopes import Slopes
+from macrotool.linear.solution import Solution, by_doubling, solve
+from macrotool.linear.system import Units
+from macrotool.scenario.inputs import Input
+
+# Past this size of inverse, rounding may reach the eighth digit.
+_DELICATE = 1e8
+
+
+class Approximation:
+    """What does not depend on the parameters is prepared once."""
+
+    def __init__(self, point: Point, inputs: Sequence[Input]) -> None:
+        self.point = point
+        self.slopes = Slopes(point.frame, inputs)
+        self.slopes.pattern.check_size()
+        self._units: Units | None = None
+
+    def solve(self, parameters: Mapping[int, float]) -> tuple[Floats, Solution]:
+        """The steady state and the solution, with these parameters in place of the given ones."""
+        try:
+            values = self.point.find(parameters)
+        except (SolveError, InputError) as error:
+            if error.exit_code == 1 or "missing from" in error.message:
+                error.details += (
+                    "a model with no steady state gets its responses from simulate --diff",
+                )
+            raise
+        frame = self.point.frame
+        solution = by_doubling(self.slopes.system(frame, self._units)) if self._units else None
+        solution = solution or solve(self.slopes.system(frame))
+        self._units = solution.system.units
+        return values, solution
+
+    def doubts(self, solution: Solution) -> list[str]:
+        """The warnings on the last solution."""
+        frame, warnings = self.point.frame, []
+        moving = {item.variable for item in self.slopes.inputs}
+        if kinked := [frame.compiled.names[v] for v in equations_at_kinks(frame, moving)]:
+            warnings.append(
+                f"warning: the steady state lies on a kink or a jump in the equation of"
+                f" {listing(kinked, 6)}; the slopes are those of one side, so use simulate --diff"
+            )
+        if solution.rule.amplification > _DELICATE:
+            warnings.append(
+                "warning: some equations nearly repeat others, and magnify rounding about"
+                f" {solution.rule.amplification:.0e} times"
+            )
+        return warnings

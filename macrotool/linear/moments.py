@@ -1,0 +1,138 @@
+"""The variances and autocovariances that a solution implies.
+
+The state's variance is the sum of T^k R R' T'^k over all k. It is kept as L L', and the number of
+terms is doubled by joining T^n L to L, and squaring T^n (Smith, 1968). Working on L keeps the
+digits of a small difference between large variables, which a variance matrix would lose.
+
+That sum diverges with unit roots, so they are taken out first. The Schur decomposition gives an
+orthonormal basis of the directions in which the state never returns. A variable that depends on
+them has no moments. The other directions move by themselves, and are all that the rest needs.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from macrotool.arrays import Flags, Floats
+from macrotool.errors import SolveError
+from macrotool.linear.responses import StateSpace
+from macrotool.linear.verdict import NEAR_ONE
+
+# A root of 1 - 1e-6 has died away after 2^26 periods.
+_MOST_DOUBLINGS = 30
+# As shares of a standard deviation. Their squares are lost in its variance.
+_NEGLIGIBLE, _NO_DIRECTION = 1e-9, 1e-8
+# Narrower factors cost less to carry than to compress.
+_NARROW = 24
+# In balanced units: the rounding in a loading on a unit root, and in a variable that nothing moves.
+_NO_LOADING, STILL = 1e-9, 1e-11
+
+
+class Covariances(NamedTuple):
+    """In balanced units. Rows and columns are variables."""
+
+    matrix: Floats
+    lagged: Floats
+    """Of each with its own past, a row for each lag from 1."""
+    by_impulse: Floats | None
+    """The variance that each impulse causes, a column for each."""
+
+
+def without_roots(
+    space: StateSpace, is_lasting: Callable[[complex], bool]
+) -> tuple[StateSpace, Flags]:
+    """Without the directions of these roots, and whether each variable depends on those."""
+    if not space.unit_roots:
+        return space, np.zeros(len(space.units), dtype=bool)
+    from scipy.linalg import schur
+
+    try:
+        triangle, basis, count = schur(
+            space.transition, sort=lambda real, imaginary: is_lasting(complex(real, imaginary))
+        )
+    except np.linalg.LinAlgError:
+        raise SolveError("the unit roots cannot be told from the roots beside them") from None
+    by_state = space.by_state @ basis
+    scale = np.maximum(abs(by_state).max(axis=1), 1.0)
+    wanders = abs(by_state[:, :count]).max(axis=1, initial=0) > _NO_LOADING * scale
+    rest = space._replace(
+        by_state=by_state[:, count:],
+        transition=triangle[count:, count:],
+        loading=basis[:, count:].T @ space.loading,
+    )
+    return rest, wanders
+
+
+def is_unit_root(root: complex) -> bool:
+    return abs(root) > 1 - NEAR_ONE
+
+
+def are_still(space: StateSpace) -> Flags:
+    """Whether no impulse moves each variable, but for rounding.
+
+    One that has not moved after as many periods as the state has entries never will. The impulses
+    are brought to one size and mixed, so that one path serves for all.
+    """
+    sizes = abs(np.vstack([space.direct, space.loading])).max(axis=0)
+    mix = (2 + np.sin(np.arange(1.0, len(sizes) + 1) ** 2)) / np.where(sizes > 0, sizes, 1.0)
+    peaks, state, largest = abs(space.direct @ mix), space.loading @ mix, 1.0
+    for _ in range(len(state)):
+        largest = max(largest, abs(state).max())
+        peaks, state = np.maximum(peaks, abs(space.by_state @ state)), space.transition @ state
+    still: Flags = peaks <= STILL * largest
+    return still
+
+
+def _powers(transition: Floats) -> list[Floats]:
+    """T, T^2, T^4 and so on, while they matter."""
+    powers: list[Floats] = []
+    while abs(transition).max(initial=0) > _NEGLIGIBLE**2:
+        if len(powers) == _MOST_DOUBLINGS:
+            raise SolveError("a root is too near to 1 for the variances to be computed")
+        powers.append(transition)
+        transition = transition @ transition
+    return powers
+
+
+def _compressed(factor: Floats) -> Floats:
+    """With fewer columns, and the same product with its transpose."""
+    if factor.shape[1] > len(factor):
+        return np.asarray(np.linalg.qr(factor.T, mode="r")).T
+    return factor
+
+
+def _without_faint_directions(factor: Floats) -> Floats:
+    """One impulse moves the state in few directions that count."""
+    if factor.shape[1] <= _NARROW:
+        return factor
+    lengths = np.linalg.norm(factor, axis=1, keepdims=True)
+    even = factor / np.where(lengths > 0, lengths, 1.0)
+    variances, directions = np.linalg.eigh(even.T @ even)
+    kept: Floats = directions[:, variances > _NO_DIRECTION**2 * variances[-1]]
+    return factor @ kept
+
+
+def _state_factor(
+    powers: list[Floats], loading: Floats, narrowed: Callable[[Floats], Floats]
+) -> Floats:
+    for power in powers:
+        loading = narrowed(np.hstack([loading, power @ loading]))
+    return loading
+
+
+def covariances(space: StateSpace, lags: int, *, by_impulse: bool) -> Covariances:
+    """For a state with no unit roots."""
+    by_state, direct, transition, loading, *_ = space
+    powers = _powers(transition)
+    factor = _state_factor(powers, loading, _compressed)
+    current = np.hstack([by_state @ factor, direct])
+    state, lagged = np.hstack([transition @ factor, loading]), np.empty((lags, len(direct)))
+    for lag in range(lags):
+        lagged[lag], state = ((by_state @ state) * current).sum(axis=1), transition @ state
+    parts = direct**2 if by_impulse else None
+    for impulse in range(direct.shape[1] if by_impulse else 0):
+        assert parts is not None
+        own = _state_factor(powers, loading[:, [impulse]], _without_faint_directions)
+        parts[:, impulse] += ((by_state @ own) ** 2).sum(axis=1)
+    return Covariances(current @ current.T, lagged, parts)

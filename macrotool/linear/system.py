@@ -1,0 +1,190 @@
+"""The linear equations, in deviations from the steady state and in balanced units.
+
+    A x + B y + C u + D e = 0
+
+y has the current values and e the inputs that move. The *state* x has each variable's lags, and u
+the expectations of its leads. Both go from one period away to the furthest, so no equations are
+added for long lags or leads. An input that has lags gets a variable that copies it. Leads of inputs
+are expected to be zero, and drop out.
+
+Given a guess Z, write u = Z x' + w, where x' is the next state. Solving for y gives a `Rule`:
+
+    y = G x + K w + H e,        x' = T x + Y w + R e
+
+The guess is right if w = 0 is consistent with the expectations that the rule itself gives.
+
+Equations and variables are scaled so that the logarithms of the slopes have the least sum of
+squares (Curtis and Reid, 1972). That gives the same numbers in whatever units the model is written.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from macrotool import limits
+from macrotool.arrays import Floats, Ints
+from macrotool.compiler.compiled import CompiledModel
+from macrotool.errors import InputError
+from macrotool.scenario.inputs import Input
+from macrotool.simulation.jacobian.banded import Banded, Blocks, SingularError, balance
+
+# Scaling leaves one factor free in each part of the model. This much pull towards 1 settles it.
+_RIDGE = 1e-10
+# Spreads a probe's entries evenly but with no pattern, so that no equation's is in step with it.
+_GOLDEN_ANGLE = 2.399963229728653
+
+
+class Pattern:
+    """Which slope goes where. It is the same at all values of the parameters."""
+
+    def __init__(self, compiled: CompiledModel, inputs: Sequence[Input]) -> None:
+        own, uses = compiled.endogenous_uses, compiled.input_uses
+        column = np.full((2, len(compiled.names)), -1)
+        for position, (kind, variable) in enumerate(inputs):
+            column[kind, variable] = position
+        which = column[uses.kind, uses.variable]
+        self._current = np.flatnonzero((which >= 0) & (uses.offset == 0))
+        self._lagged = np.flatnonzero((which >= 0) & (uses.offset < 0))
+        copied = np.array(sorted(set(which[self._lagged].tolist())), dtype=np.int64)
+        copies = compiled.size + np.arange(len(copied))
+        self.names = compiled.names[: compiled.size] + [inputs[i].name(compiled) for i in copied]
+        self.size, self.input_count = len(self.names), len(inputs)
+        self.equation = np.concatenate([own.equation, uses.equation[self._lagged], copies])
+        self.variable = np.concatenate(
+            [own.variable, copies[np.searchsorted(copied, which[self._lagged])], copies]
+        )
+        self.offset = np.concatenate([own.offset, uses.offset[self._lagged], 0 * copies])
+        self._direct = uses.equation[self._current], which[self._current]
+        self._copying = copies, copied
+        self.length = self.size + sum(int(self._furthest(side).sum()) for side in (-1, 1))
+        """Of x, y and u together."""
+
+    def _furthest(self, side: int) -> Ints:
+        furthest = np.zeros(self.size, dtype=np.int64)
+        np.maximum.at(furthest, self.variable, side * self.offset)
+        return furthest
+
+    def check_size(self) -> None:
+        if self.length > limits.LINEAR_VALUES:
+            raise InputError(
+                f"with its lags and leads the model has {self.length:,} values in a period, and"
+                f" the limit for linearising it is {limits.LINEAR_VALUES:,}",
+                None,
+                ["simulate --diff gives the responses of a model of any size"],
+            )
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        self.check_size()
+        return Blocks(
+            Banded(self.size, self.equation, self.variable, self.offset, np.zeros((1, 0)))
+        )
+
+    def arrange(self, by_variables: Floats, by_inputs: Floats) -> tuple[Floats, Floats]:
+        """The slope of each link, and D, from those of `endogenous_uses` and `input_uses`."""
+        copies, copied = self._copying
+        direct = np.zeros((self.size, self.input_count))
+        direct[self._direct] = by_inputs[self._current]
+        direct[copies, copied] = -1.0
+        return np.concatenate([by_variables, by_inputs[self._lagged], np.ones(len(copies))]), direct
+
+    @cached_property
+    def probe(self) -> Floats:
+        """A right side that shows how large an inverse is."""
+        angles: Floats = _GOLDEN_ANGLE * np.arange(self.size, dtype=float) ** 2
+        return np.cos(angles)[:, None]
+
+
+class Units(NamedTuple):
+    """What each equation is multiplied by, and the unit of each variable: powers of two."""
+
+    equations: Floats
+    variables: Floats
+
+
+def balanced_units(pattern: Pattern, slopes: Floats) -> Units:
+    """Least squares first, and then the largest slope of each row and column is brought to 1."""
+    size, used = pattern.blocks.size, slopes != 0
+    rows, columns, logs = pattern.equation[used], pattern.variable[used], np.log2(abs(slopes[used]))
+    links = np.bincount(rows * size + columns, minlength=size * size).reshape(size, size) * 1.0
+    in_row = np.maximum(links.sum(axis=1), 1)
+    row_means = np.bincount(rows, logs, size) / in_row
+    normal = np.diag(links.sum(axis=0) + _RIDGE) - links.T @ (links / in_row[:, None])
+    by_column = np.linalg.solve(normal, links.T @ row_means - np.bincount(columns, logs, size))
+    by_row = -row_means - links @ by_column / in_row
+    more = balance(np.exp2(logs + by_row[rows] + by_column[columns]), rows, columns, size)
+    equations, variables = (
+        np.exp2(np.rint(first + np.log2(second)))
+        for first, second in zip((by_row, by_column), more, strict=True)
+    )
+    return Units(equations, variables)
+
+
+class Rule(NamedTuple):
+    """What follows from a guess Z. This file's opening has the letters."""
+
+    guess: Floats
+    """Z"""
+    by_state: Floats
+    """G"""
+    by_errors: Floats
+    """K"""
+    by_inputs: Floats
+    """H"""
+    transition: Floats
+    """T"""
+    feedback: Floats
+    """F, in: the last period's w = (the guess's error) x + F w."""
+    amplification: float
+    """About the size of the inverse that was needed."""
+
+
+class System:
+    """A, B, C and D, as `past`, `present`, `future` and `direct`."""
+
+    def __init__(self, pattern: Pattern, slopes: Floats, direct: Floats, units: Units) -> None:
+        self.pattern, self.units = pattern, units
+        self.lags, self.leads = pattern.blocks.lags, pattern.blocks.leads
+        self.slopes = slopes * units.equations[pattern.equation] * units.variables[pattern.variable]
+        self.past, self.present, self.future = pattern.blocks.dense(self.slopes)
+        self.direct = direct * units.equations[:, None]
+
+    def next_state(self, current: Floats, *, carried: bool = False) -> Floats:
+        """x' for each column of y. If `carried` the columns are those of x, and else x is zero."""
+        lags = self.lags
+        state = np.zeros((lags.length, current.shape[1]))
+        state[: len(lags.variables)] = current[lags.variables]
+        if carried and len(lags.nearer):
+            state[np.arange(len(lags.variables), lags.length), lags.nearer] = 1.0
+        return state
+
+    def rule(self, guess: Floats) -> Rule:
+        """Raises SingularError if the guess leaves y open."""
+        lags, leads = self.lags, self.leads
+        states, latest = lags.length, len(lags.variables)
+        sides = np.concatenate([self.past, self.future, self.direct, self.pattern.probe], axis=1)
+        expected, present = self.future @ guess, self.present.copy()
+        present[:, lags.variables] += expected[:, :latest]
+        if len(lags.nearer):
+            sides[:, lags.nearer] += expected[:, latest:]
+        try:
+            solved: Floats = np.linalg.solve(-present, sides).astype(float, copy=False)
+        except np.linalg.LinAlgError:
+            raise SingularError from None
+        by_state, by_errors = solved[:, :states], solved[:, states : states + leads.length]
+        feedback = by_errors[leads.variables]
+        if len(leads.nearer):
+            further = guess[leads.nearer, :latest] @ by_errors[lags.variables]
+            further[np.arange(len(further)), leads.nearer] += 1.0
+            feedback = np.vstack([feedback, further])
+        return Rule(
+            guess,
+            by_state,
+            by_errors,
+            solved[:, states + leads.length : -1],
+            self.next_state(by_state, carried=True),
+            feedback,
+            float(abs(solved[:, -1]).max()),
+        )

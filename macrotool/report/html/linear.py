@@ -1,0 +1,66 @@
+"""The pages of responses and of moments."""
+
+from collections.abc import Sequence
+
+from macrotool.arrays import Floats
+from macrotool.report.charts.linear import moments_plot, moments_subject, responses_plot
+from macrotool.report.html.markup import Html, table, tag
+from macrotool.report.html.still import picture, still_page
+from macrotool.report.text.tables import number
+from macrotool.results.moments import Moments
+from macrotool.results.responses import Responses
+
+# A chart of many panels takes seconds to draw, and nobody reads a larger table on a page.
+_MOST_SHOCKS, _MOST_ROWS, _MOST_COLUMNS = 12, 1000, 40
+_HEADINGS = {
+    "decomposition": "Percent of the variance",
+    "correlations": "Correlations",
+    "moments": "Moments",
+}
+
+
+def _numbers(key: str, rows: Sequence[object], columns: Sequence[str], values: Floats) -> Html:
+    shown = values[:_MOST_ROWS, :_MOST_COLUMNS]
+    cells = (
+        [str(row), *map(number, line)] for row, line in zip(rows, shown.tolist(), strict=False)
+    )
+    cut = "The first {:,} rows and {} columns; -o writes all.".format(*shown.shape)
+    remark = [tag("p", cut)] if shown.size < values.size else []
+    return tag("div", table([key, *columns[:_MOST_COLUMNS]], cells), *remark, class_="figures")
+
+
+def responses_page(result: Responses) -> str:
+    notes = list(result.notes)
+    if len(result.shocks) > _MOST_SHOCKS:
+        notes.append(
+            f"warning: this page has the first {_MOST_SHOCKS} of {len(result.shocks):,} shocks;"
+            " --shocks chooses others"
+        )
+    unit = "logarithms" if result.logs else "levels"
+    parts = [
+        tag("p", f"Deviations of {unit} from the steady state, after an impulse in period 1."),
+        _numbers("", ["steady state"], result.variables, result.steady[None]),
+    ]
+    periods = range(1, result.values.shape[1] + 1)
+    for shock, size in list(zip(result.shocks, result.sizes, strict=True))[:_MOST_SHOCKS]:
+        values = _numbers("period", periods, result.variables, result[shock].values)
+        parts += [
+            tag("h2", f"{shock} moves by {number(size)}"),
+            picture(responses_plot(result, notes.append, shock)),
+            tag("details", tag("summary", "The numbers"), values),
+        ]
+    return still_page(f"{result._model}: responses", parts, result._provenance, notes)
+
+
+def moments_page(result: Moments) -> str:
+    notes = list(result.notes)
+    parts = [picture(moments_plot(result, notes.append))]
+    tables = {**result._tables(), "correlations": (result.variables, result.correlations)}
+    for kind, (columns, values) in tables.items():
+        is_ahead = kind == "decomposition" and result.horizon
+        heading = _HEADINGS[kind] + (
+            f" of forecasts {result.horizon} periods ahead" * bool(is_ahead)
+        )
+        parts += [tag("h2", heading), _numbers("variable", result.variables, columns, values)]
+    title = f"{result._model}: moments{moments_subject(result)}"
+    return still_page(title, parts, result._provenance, notes)
