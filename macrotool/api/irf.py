@@ -10,7 +10,7 @@ from macrotool.api.reading.models import ModelSource
 from macrotool.api.reading.tables import TableSource
 from macrotool.arrays import frozen
 from macrotool.errors import InputError
-from macrotool.linear.responses import responses
+from macrotool.linear.responses import peaks, responses
 from macrotool.results.responses import Responses
 
 _USUAL_PERIODS = 40
@@ -65,11 +65,13 @@ def irf(
             f"these are more than the limit of {_MOST_VALUES:,} responses; narrow --vars, --shocks"
             " or --periods"
         )
+    found = peaks(job.space, job.twin, count)
+    job.judge_rounding(found)
     return Responses(
         shocks=tuple(job.impulses),
         sizes=tuple(job.impulses.values()),
         variables=job.variables,
-        values=frozen(responses(job.space, count)),
+        values=frozen(responses(job.space, count, found.are_rounding)),
         steady=frozen(job.steady),
         logs=job.logs,
         notes=job.notes.all(),

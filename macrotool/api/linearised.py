@@ -12,15 +12,18 @@ from macrotool.api.reading.models import ModelSource
 from macrotool.api.reading.tables import TableSource
 from macrotool.arrays import Floats
 from macrotool.compiler.compiled import SERIES
-from macrotool.errors import InputError, listing
+from macrotool.errors import InputError, counted, listing
 from macrotool.linear.approximation import Approximation
 from macrotool.linear.impulses import chosen_impulses
 from macrotool.linear.point import Point
-from macrotool.linear.responses import state_space
+from macrotool.linear.responses import Peaks, state_space
+from macrotool.linear.solution import twin
 from macrotool.scenario.formulas import find_input, find_variable, name_list
 from macrotool.scenario.inputs import Input
 
 _NAMES_SHOWN = 6
+# The twin exaggerates rounding some fifty times, so a gap this wide puts the eighth digit in doubt.
+_IN_DOUBT = 1e-6
 
 
 class Linearised:
@@ -60,7 +63,7 @@ class Linearised:
         point = Point(self.scenario.final_frame(linear=True), self.notes, strict=not is_changed)
         approximation = Approximation(point, inputs)
         values, solution = approximation.solve({})
-        for warning in (*approximation.doubts(solution), *self._doubts(point, values)):
+        for warning in (*approximation.doubts(), *self._doubts(point, values)):
             self.notes(warning)
 
         self.impulses, matrix = chosen_impulses(point.frame, inputs, sizes, self.notes)
@@ -68,13 +71,23 @@ class Linearised:
         rows = [
             v if v < compiled.size else first_input + inputs.index(Input(SERIES, v)) for v in shown
         ]
-        self.space = state_space(solution, matrix, rows)
+        self.space, self.twin = (state_space(s, matrix, rows) for s in (solution, twin(solution)))
         self.steady: Floats = values[shown]
         self.logs = block.logs if logs is None else logs
         if self.logs:
             self._take_logs(np.array(shown) < compiled.size)
         described = {variable.name: variable.description for variable in compiled.model.variables}
         self.descriptions = tuple(described.get(name, "") for name in self.variables)
+
+    def judge_rounding(self, found: Peaks) -> None:
+        doubt = found.doubt
+        if names := [self.variables[at] for at in np.flatnonzero(doubt > _IN_DOUBT)]:
+            digits = max(0, int(-math.log10(doubt.max())))
+            self.notes(
+                f"warning: rounding may leave only {counted(digits, 'digit')} right for"
+                f" {listing(names, _NAMES_SHOWN)}; some equations nearly repeat others, or nearly"
+                " cancel"
+            )
 
     def _sizes(self, impulses: str | Sequence[str] | None) -> dict[Input, float | None]:
         compiled = self.compiled

@@ -13,6 +13,7 @@ from macrotool.api.reading.models import ModelSource
 from macrotool.api.reading.tables import TableSource
 from macrotool.arrays import frozen
 from macrotool.errors import InputError, listing
+from macrotool.linear.responses import lasting_peaks
 from macrotool.linear.statistics import forecast_shares, statistics
 from macrotool.results.moments import Moments
 
@@ -72,8 +73,11 @@ def moments(
     smoothing = float(written.linear.hp if hp is None and not ahead else hp or 0)
     for note in written.remarks.on_moments if written.remarks else ():
         job.notes(note)
-    found = statistics(job.space, smoothing, _LAGS, by_impulse=decompose and not ahead)
-    shares = forecast_shares(job.space, ahead) if ahead else found.shares
+    reached = lasting_peaks(job.space, job.twin)
+    job.judge_rounding(reached)
+    is_still, by_impulse = reached.are_rounding[:, 0], decompose and not ahead
+    found = statistics(job.space, job.twin, is_still, smoothing, _LAGS, by_impulse=by_impulse)
+    shares = forecast_shares(job.space, job.twin, ahead) if ahead else found.shares
     wanders = np.isnan(found.deviations)
     if wanders.any() and not ahead:
         names = listing([job.variables[at] for at in np.flatnonzero(wanders)], 8)

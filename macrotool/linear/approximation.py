@@ -11,9 +11,6 @@ from macrotool.linear.solution import Solution, by_doubling, solve
 from macrotool.linear.system import Units
 from macrotool.scenario.inputs import Input
 
-# Past this size of inverse, rounding may reach the eighth digit.
-_DELICATE = 1e8
-
 
 class Approximation:
     """What does not depend on the parameters is prepared once."""
@@ -40,7 +37,7 @@ class Approximation:
         self._units = solution.system.units
         return values, solution
 
-    def doubts(self, solution: Solution) -> list[str]:
+    def doubts(self) -> list[str]:
         """The warnings on the last solution."""
         frame, warnings = self.point.frame, []
         moving = {item.variable for item in self.slopes.inputs}
@@ -48,10 +45,5 @@ class Approximation:
             warnings.append(
                 f"warning: the steady state lies on a kink or a jump in the equation of"
                 f" {listing(kinked, 6)}; the slopes are those of one side, so use simulate --diff"
-            )
-        if solution.rule.amplification > _DELICATE:
-            warnings.append(
-                "warning: some equations nearly repeat others, and magnify rounding about"
-                f" {solution.rule.amplification:.0e} times"
             )
         return warnings

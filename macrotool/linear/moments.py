@@ -16,7 +16,7 @@ import numpy as np
 
 from macrotool.arrays import Flags, Floats
 from macrotool.errors import SolveError
-from macrotool.linear.responses import StateSpace
+from macrotool.linear.responses import StateSpace, is_rounding
 from macrotool.linear.verdict import NEAR_ONE
 
 # A root of 1 - 1e-6 has died away after 2^26 periods.
@@ -25,8 +25,6 @@ _MOST_DOUBLINGS = 30
 _NEGLIGIBLE, _NO_DIRECTION = 1e-9, 1e-8
 # Narrower factors cost less to carry than to compress.
 _NARROW = 24
-# In balanced units: the rounding in a loading on a unit root, and in a variable that nothing moves.
-_NO_LOADING, STILL = 1e-9, 1e-11
 
 
 class Covariances(NamedTuple):
@@ -39,12 +37,8 @@ class Covariances(NamedTuple):
     """The variance that each impulse causes, a column for each."""
 
 
-def without_roots(
-    space: StateSpace, is_lasting: Callable[[complex], bool]
-) -> tuple[StateSpace, Flags]:
-    """Without the directions of these roots, and whether each variable depends on those."""
-    if not space.unit_roots:
-        return space, np.zeros(len(space.units), dtype=bool)
+def _split(space: StateSpace, is_lasting: Callable[[complex], bool]) -> tuple[StateSpace, Floats]:
+    """Without the directions of these roots, and how much each variable depends on those."""
     from scipy.linalg import schur
 
     try:
@@ -54,34 +48,27 @@ def without_roots(
     except np.linalg.LinAlgError:
         raise SolveError("the unit roots cannot be told from the roots beside them") from None
     by_state = space.by_state @ basis
-    scale = np.maximum(abs(by_state).max(axis=1), 1.0)
-    wanders = abs(by_state[:, :count]).max(axis=1, initial=0) > _NO_LOADING * scale
     rest = space._replace(
         by_state=by_state[:, count:],
         transition=triangle[count:, count:],
         loading=basis[:, count:].T @ space.loading,
     )
-    return rest, wanders
+    return rest, np.linalg.norm(by_state[:, :count], axis=1)
+
+
+def without_roots(
+    space: StateSpace, twin: StateSpace, is_lasting: Callable[[complex], bool]
+) -> tuple[StateSpace, Flags]:
+    """Without the directions of these roots, and whether each variable depends on those."""
+    if not space.unit_roots:
+        return space, np.zeros(len(space.units), dtype=bool)
+    (rest, loadings), (_, others) = _split(space, is_lasting), _split(twin, is_lasting)
+    scale = np.maximum(abs(space.by_state).max(axis=1), 1.0)
+    return rest, ~is_rounding(loadings, abs(loadings - others), scale)
 
 
 def is_unit_root(root: complex) -> bool:
     return abs(root) > 1 - NEAR_ONE
-
-
-def are_still(space: StateSpace) -> Flags:
-    """Whether no impulse moves each variable, but for rounding.
-
-    One that has not moved after as many periods as the state has entries never will. The impulses
-    are brought to one size and mixed, so that one path serves for all.
-    """
-    sizes = abs(np.vstack([space.direct, space.loading])).max(axis=0)
-    mix = (2 + np.sin(np.arange(1.0, len(sizes) + 1) ** 2)) / np.where(sizes > 0, sizes, 1.0)
-    peaks, state, largest = abs(space.direct @ mix), space.loading @ mix, 1.0
-    for _ in range(len(state)):
-        largest = max(largest, abs(state).max())
-        peaks, state = np.maximum(peaks, abs(space.by_state @ state)), space.transition @ state
-    still: Flags = peaks <= STILL * largest
-    return still
 
 
 def _powers(transition: Floats) -> list[Floats]:

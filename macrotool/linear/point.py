@@ -29,7 +29,7 @@ _ROUNDING, _MET = 1e-13, 1e-8
 _TRACE = 1e-13
 # Formulas may have rounded constants. Dynare accepts residuals of 6e-6, and so must we.
 _ROUGHLY = 1e-5
-_MOST_SHOWN = 5
+_MOST_SHOWN = _ROUNDS = 5
 
 
 class Point:
@@ -68,7 +68,7 @@ class Point:
         if (stated or not self.compiled.model.steady_equations) and not self._missed(
             _ROUNDING, trace
         ):
-            return values
+            return self._without_traces(values)
         check_parameters(frame)
         if stated and self.linear.unchecked:
             values[: self.compiled.size] = np.nan_to_num(values[: self.compiled.size])
@@ -76,9 +76,28 @@ class Point:
             values = self._checked(values, stated)
         else:
             values = self._searched(values)
-        put_at_rest(frame, values)
+        values = self._without_traces(values)
         if self.linear.unchecked or self.compiled.model.steady_equations:
             self._check_at_rest()
+        return values
+
+    def _without_traces(self, values: Floats) -> Floats:
+        """Puts the frame at rest, with 0 for each value like 1e-17 if the equations allow that."""
+        size, uses = self.compiled.size, self.compiled.endogenous_uses
+        put_at_rest(self.frame, values)
+        sizes = abs(values[:size])
+        is_trace = (sizes > 0) & (sizes < _MET * max(sizes.max(), 1))
+        before = self._missed(_ROUNDING, 0.0) if is_trace.any() else []
+        for _ in range(_ROUNDS):
+            if not is_trace.any():
+                break
+            cleared = np.append(np.where(is_trace, 0.0, values[:size]), values[size:])
+            put_at_rest(self.frame, cleared)
+            missed = {*self._missed(_ROUNDING, 0.0)} - {*before} | {*self._missed(_MET, 0.0)}
+            if not missed:
+                return cleared
+            is_trace[uses.variable[np.isin(uses.equation, list(missed))]] = False
+            put_at_rest(self.frame, values)
         return values
 
     def _apply_formulas(self, values: Floats) -> list[int]:

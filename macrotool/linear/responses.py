@@ -4,6 +4,9 @@
 
 v has one entry for each impulse, with a variance of 1. The response in period 1 is H, and in period
 k + 2 it is G T^k R.
+
+A response that should be 0 comes out as rounding. Its size cannot tell it from a real one in small
+units, so it is compared with that of the solution's `twin`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,11 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrotool.arrays import Floats
+from macrotool.arrays import Flags, Floats
 from macrotool.linear.solution import Solution
+from macrotool.linear.system import scatter
 
-# In balanced units, a path that never gets above this share of the largest is rounding.
-_NOISE = 1e-13
+# A number is real if the twin has this share of it right.
+_SHARED = 1e-3
+# In balanced units, a path above this share of the largest is never taken for rounding.
+_SMALL = 1e-8
 
 
 class StateSpace(NamedTuple):
@@ -27,6 +33,8 @@ class StateSpace(NamedTuple):
     loading: Floats
     units: Floats
     """What turns each row of y into the user's units."""
+    reach: Floats
+    """Each impulse's largest effect in period 1, on any variable, chosen or not."""
     unit_roots: int
 
 
@@ -34,32 +42,71 @@ def state_space(solution: Solution, impulses: Floats, rows: Sequence[int]) -> St
     """`impulses` has a row for each of the system's inputs. In `rows` those follow its own."""
     system, rule = solution.system, solution.rule
     direct = rule.by_inputs @ impulses
-    # An input is given the unit in which its largest effect is 1.
-    effects = abs(rule.by_inputs).max(axis=0, initial=0)
-    input_units = 1 / np.where(effects > 0, effects, 1.0)
     return StateSpace(
         np.vstack([rule.by_state, np.zeros((len(impulses), system.lags.length))])[rows],
-        np.vstack([direct, impulses / input_units[:, None]])[rows],
+        np.vstack([direct, impulses])[rows],
         rule.transition,
         system.next_state(direct),
-        np.concatenate([system.units.variables, input_units])[rows],
+        np.concatenate([system.units.variables, np.ones(len(impulses))])[rows],
+        abs(direct).max(axis=0),
         solution.unit_roots,
     )
 
 
-def in_time(space: StateSpace, periods: int) -> Iterator[tuple[Floats, Floats]]:
-    """In balanced units: each period's y, and for each impulse the largest value in y or x."""
+def in_time(space: StateSpace, periods: int) -> Iterator[Floats]:
+    """Each period's y, in balanced units."""
     response, state = space.direct, space.loading
     for _ in range(periods):
-        yield response, np.maximum(abs(response).max(axis=0), abs(state).max(axis=0, initial=0))
+        yield response
         response, state = space.by_state @ state, space.transition @ state
 
 
-def responses(space: StateSpace, periods: int) -> Floats:
+def is_rounding(size: Floats, gap: Floats, scale: Floats | float) -> Flags:
+    """`gap` is the distance to the twin's number, and `scale` the size of others like it."""
+    return (gap >= _SHARED * size) & (size <= _SMALL * scale)
+
+
+class Peaks(NamedTuple):
+    """By variable and impulse, in balanced units."""
+
+    sizes: Floats
+    gaps: Floats
+    """The largest distance to the twin's path."""
+    are_rounding: Flags
+
+    @property
+    def doubt(self) -> Floats:
+        """For each variable, the gap as a share of its largest real response."""
+        sizes, gaps = (np.where(self.are_rounding, 0.0, part).max(axis=1) for part in self[:2])
+        shares: Floats = gaps / np.where(sizes > 0, sizes, 1.0)
+        return shares
+
+
+def peaks(space: StateSpace, twin: StateSpace, periods: int) -> Peaks:
+    sizes, gaps = np.zeros((2, *space.direct.shape))
+    for response, other in zip(in_time(space, periods), in_time(twin, periods), strict=True):
+        sizes, gaps = np.maximum(sizes, abs(response)), np.maximum(gaps, abs(response - other))
+    return Peaks(sizes, gaps, is_rounding(sizes, gaps, space.reach))
+
+
+def lasting_peaks(space: StateSpace, twin: StateSpace) -> Peaks:
+    """For all impulses at once, and for ever.
+
+    What has not moved after as many periods as the state has entries never will. The impulses are
+    brought to one size and mixed, so that one path serves for all.
+    """
+    mix = ((2 + scatter(len(space.reach))) / np.where(space.reach > 0, space.reach, 1.0))[:, None]
+    space, twin = (
+        each._replace(direct=each.direct @ mix, loading=each.loading @ mix, reach=np.ones(1))
+        for each in (space, twin)
+    )
+    return peaks(space, twin, len(space.transition) + 1)
+
+
+def responses(space: StateSpace, periods: int, are_rounding: Flags) -> Floats:
     """By impulse, period and variable."""
-    paths, largest = np.empty((periods, *space.direct.shape)), np.zeros(space.direct.shape[1])
-    for period, (response, size) in enumerate(in_time(space, periods)):
-        paths[period], largest = response, np.maximum(largest, size)
-    is_moved = abs(paths).max(axis=0) > _NOISE * largest
-    paths *= is_moved * space.units[:, None]
+    paths = np.empty((periods, *space.direct.shape))
+    for period, response in enumerate(in_time(space, periods)):
+        paths[period] = response
+    paths *= ~are_rounding * space.units[:, None]
     return np.ascontiguousarray(paths.transpose(2, 0, 1)) + 0.0

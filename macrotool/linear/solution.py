@@ -12,7 +12,7 @@ import numpy as np
 from macrotool.arrays import Floats
 from macrotool.errors import SolveError
 from macrotool.linear import doubling, verdict
-from macrotool.linear.system import Rule, System
+from macrotool.linear.system import Rule, System, scatter
 from macrotool.simulation.jacobian.banded import LARGEST_INVERSE, SingularError
 
 # Residuals as shares of their terms: one that is not worth refining, and the most that is accepted.
@@ -20,6 +20,8 @@ _ROUNDING, _TOLERANCE = 1e-13, 1e-10
 _REFINEMENTS = 3
 # Past this size of inverse, a start costs the doubling too many digits.
 _POOR_START = 1e8
+# Some fifty times a slope's rounding. It moves a double unit root by 1e-7, which leaves it one.
+_SHAKE = 1e-14
 
 
 class Solution(NamedTuple):
@@ -31,12 +33,12 @@ class Solution(NamedTuple):
     unit_roots: int
 
 
-def _refined(system: System, guess: Floats) -> Solution | None:
+def _refined(system: System, guess: Floats, *, is_proposal: bool = False) -> Solution | None:
     """The best that doubling makes of a guess, if the verdict accepts it."""
     best, least = None, np.inf
     try:
         rule = system.rule(guess)
-        if not guess.size:
+        if is_proposal or not guess.size:
             best, least = rule, verdict.largest_miss(system, rule)
         elif not guess.any() and not rule.amplification < _POOR_START:
             return None
@@ -62,14 +64,27 @@ def by_doubling(system: System) -> Solution | None:
     with np.errstate(all="ignore"):
         found = _refined(system, np.zeros(shape))
         if found is None and all(shape):
-            arbitrary = np.sin(np.arange(1.0, shape[0] * shape[1] + 1) ** 2).reshape(shape)
+            arbitrary = scatter(shape[0] * shape[1]).reshape(shape)
             found = _refined(system, arbitrary / np.sqrt(sum(shape)))
     return found
 
 
 def from_proposal(system: System, proposal: Floats) -> Solution | None:
     with np.errstate(all="ignore"):
-        return _refined(system, proposal)
+        return _refined(system, proposal, is_proposal=True)
+
+
+def twin(solution: Solution) -> Solution:
+    """The solution for slopes that differ in their last digits.
+
+    What the two do not share is rounding. That test needs no scale, so it holds in any units.
+    """
+    system, guess = solution.system.shaken(_SHAKE), solution.rule.guess
+    with np.errstate(all="ignore"):
+        rule = system.rule(guess)
+        if guess.size and (better := doubling.improved(system, rule)) is not None:
+            rule = min(rule, system.rule(better), key=lambda r: verdict.largest_miss(system, r))
+    return solution._replace(system=system, rule=rule)
 
 
 def solve(system: System) -> Solution:

@@ -6,7 +6,7 @@ import numpy as np
 
 from macrotool.arrays import Flags, Floats
 from macrotool.linear import moments
-from macrotool.linear.responses import StateSpace, in_time
+from macrotool.linear.responses import StateSpace, in_time, peaks
 
 
 class Statistics(NamedTuple):
@@ -19,16 +19,23 @@ class Statistics(NamedTuple):
     """Of its variance, by impulse."""
 
 
-def statistics(space: StateSpace, smoothing: float, lags: int, *, by_impulse: bool) -> Statistics:
+def statistics(
+    space: StateSpace,
+    twin: StateSpace,
+    is_still: Flags,
+    smoothing: float,
+    lags: int,
+    *,
+    by_impulse: bool,
+) -> Statistics:
     """Of the cycles that the HP filter leaves, unless `smoothing` is 0."""
-    is_still = moments.are_still(space)
     if smoothing:
         from macrotool.linear.spectrum import filtered_covariances, survives_filter
 
-        space, wanders = moments.without_roots(space, survives_filter)
+        space, wanders = moments.without_roots(space, twin, survives_filter)
         found = filtered_covariances(space, smoothing, lags, ~(wanders | is_still))
     else:
-        space, wanders = moments.without_roots(space, moments.is_unit_root)
+        space, wanders = moments.without_roots(space, twin, moments.is_unit_root)
         found = moments.covariances(space, lags, by_impulse=by_impulse)
     variances = np.where(wanders | is_still, np.nan, found.matrix.diagonal())
     deviations = np.sqrt(variances)
@@ -36,20 +43,19 @@ def statistics(space: StateSpace, smoothing: float, lags: int, *, by_impulse: bo
     np.fill_diagonal(correlations, deviations / deviations)
     parts = found.by_impulse if by_impulse else None
     return Statistics(
-        np.where(is_still, 0.0, deviations * space.units),
+        np.where(is_still & ~wanders, 0.0, deviations * space.units),
         (found.lagged / variances).T,
         correlations,
         None if parts is None else _shares(parts, np.isnan(variances)),
     )
 
 
-def forecast_shares(space: StateSpace, horizon: int) -> Floats:
+def forecast_shares(space: StateSpace, twin: StateSpace, horizon: int) -> Floats:
     """Of the variance of a forecast's error: the sum of the squared responses up to then."""
-    parts, largest = np.zeros(space.direct.shape), np.zeros(space.direct.shape[1])
-    for response, size in in_time(space, horizon):
+    parts = np.zeros(space.direct.shape)
+    for response in in_time(space, horizon):
         parts += response**2
-        largest = np.maximum(largest, size)
-    parts[parts <= (moments.STILL * largest) ** 2] = 0.0
+    parts[peaks(space, twin, horizon).are_rounding] = 0.0
     return _shares(parts, parts.sum(axis=1) == 0)
 
 

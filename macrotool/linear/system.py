@@ -14,7 +14,7 @@ Given a guess Z, write u = Z x' + w, where x' is the next state. Solving for y g
 The guess is right if w = 0 is consistent with the expectations that the rule itself gives.
 
 Equations and variables are scaled so that the logarithms of the slopes have the least sum of
-squares (Curtis and Reid, 1972). That gives the same numbers in whatever units the model is written.
+squares (Curtis and Reid, 1972). That undoes whatever units the model is written in.
 """
 
 from collections.abc import Sequence
@@ -32,8 +32,15 @@ from macrotool.simulation.jacobian.banded import Banded, Blocks, SingularError, 
 
 # Scaling leaves one factor free in each part of the model. This much pull towards 1 settles it.
 _RIDGE = 1e-10
-# Spreads a probe's entries evenly but with no pattern, so that no equation's is in step with it.
+# A slope this far below the largest of its equation, in powers of two, is given this weight.
+_FAINT, _FAINT_WEIGHT = 24, 1e-3
 _GOLDEN_ANGLE = 2.399963229728653
+
+
+def scatter(count: int) -> Floats:
+    """Numbers from -1 to 1 with no pattern that a model could be in step with."""
+    angles: Floats = _GOLDEN_ANGLE * np.arange(1.0, count + 1) ** 2
+    return np.cos(angles)
 
 
 class Pattern:
@@ -93,8 +100,7 @@ class Pattern:
     @cached_property
     def probe(self) -> Floats:
         """A right side that shows how large an inverse is."""
-        angles: Floats = _GOLDEN_ANGLE * np.arange(self.size, dtype=float) ** 2
-        return np.cos(angles)[:, None]
+        return scatter(self.size)[:, None]
 
 
 class Units(NamedTuple):
@@ -108,11 +114,15 @@ def balanced_units(pattern: Pattern, slopes: Floats) -> Units:
     """Least squares first, and then the largest slope of each row and column is brought to 1."""
     size, used = pattern.blocks.size, slopes != 0
     rows, columns, logs = pattern.equation[used], pattern.variable[used], np.log2(abs(slopes[used]))
-    links = np.bincount(rows * size + columns, minlength=size * size).reshape(size, size) * 1.0
+    largest = np.full(size, -np.inf)
+    np.maximum.at(largest, rows, logs)
+    weights = np.where(logs < largest[rows] - _FAINT, _FAINT_WEIGHT, 1.0)
+    links = np.bincount(rows * size + columns, weights, size * size).reshape(size, size)
     in_row = np.maximum(links.sum(axis=1), 1)
-    row_means = np.bincount(rows, logs, size) / in_row
+    row_means = np.bincount(rows, weights * logs, size) / in_row
     normal = np.diag(links.sum(axis=0) + _RIDGE) - links.T @ (links / in_row[:, None])
-    by_column = np.linalg.solve(normal, links.T @ row_means - np.bincount(columns, logs, size))
+    in_column = np.bincount(columns, weights * logs, size)
+    by_column = np.linalg.solve(normal, links.T @ row_means - in_column)
     by_row = -row_means - links @ by_column / in_row
     more = balance(np.exp2(logs + by_row[rows] + by_column[columns]), rows, columns, size)
     equations, variables = (
@@ -150,6 +160,16 @@ class System:
         self.slopes = slopes * units.equations[pattern.equation] * units.variables[pattern.variable]
         self.past, self.present, self.future = pattern.blocks.dense(self.slopes)
         self.direct = direct * units.equations[:, None]
+
+    def shaken(self, share: float) -> "System":
+        """With each slope moved by about this share of itself."""
+        factors = 1 + share * scatter(self.slopes.size + self.direct.size)
+        slopes = self.slopes * factors[: self.slopes.size]
+        direct = self.direct * factors[self.slopes.size :].reshape(self.direct.shape)
+        ones = np.ones(self.pattern.size)
+        other = System(self.pattern, slopes, direct, Units(ones, ones))
+        other.units = self.units
+        return other
 
     def next_state(self, current: Floats, *, carried: bool = False) -> Floats:
         """x' for each column of y. If `carried` the columns are those of x, and else x is zero."""

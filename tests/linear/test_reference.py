@@ -1,0 +1,74 @@
+"""Public .mod files, against the responses and moments of Dynare 5.3."""
+
+import csv
+import io
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.support import reference
+
+CASES = """
+aguiar_gopinath backward_unit_roots bkk collard_example1 frbus_linear fs2000_long_leads
+gali_ch3_linear gali_ch3_nonlinear gpm6 hansen_loglinear loglinear_lagged_shock mccandless_open
+nawm purely_forward rbc_news sgu_2004 smets_wouters
+"""
+
+
+def model_of(folder):
+    if (folder / "model.mod").exists():
+        return folder / "model.mod"
+    if "MMB_REP" not in os.environ:
+        pytest.skip("MMB_REP does not name a copy of IMFS-MMB/mmb-rep")
+    return Path(
+        os.environ["MMB_REP"], re.search("path: (.*)", (folder / "source.txt").read_text())[1]
+    )
+
+
+def cells(text, keys):
+    header, *rows = csv.reader(io.StringIO(text))
+    return {
+        (*row[:keys], name): float(cell or "nan")
+        for row in rows
+        for name, cell in zip(header[keys:], row[keys:], strict=True)
+    }
+
+
+def assert_close(run, file, keys, group, tolerance):
+    """As a share of the largest value among the cells with the same `group` of their key."""
+    assert run.code == 0, run.err
+    ours, expected = cells(run.out, keys), cells(file.read_text(), keys)
+    for part in {group(key) for key in expected}:
+        chosen = [key for key in expected if group(key) == part]
+        wanted = np.array([expected[key] for key in chosen])
+        largest = max(abs(np.nan_to_num(wanted)).max(), 1e-4)
+        found = [ours[key] for key in chosen]
+        np.testing.assert_allclose(found, wanted, 0, tolerance * largest, err_msg=f"{file} {part}")
+
+
+def names(file, column):
+    rows = list(csv.reader(io.StringIO(file.read_text())))
+    return ",".join(dict.fromkeys(row[0] for row in rows[1:]) if column else rows[0][2:])
+
+
+@pytest.mark.parametrize("name", CASES.split())
+@pytest.mark.parametrize("imported", [False, True])
+def test_agreement_directly_and_after_import(cli, name, imported):
+    folder = reference("linear", "irf", name)
+    model, tolerance = model_of(folder), 1e-7 if name == "nawm" else 1e-8
+    if imported:
+        assert cli("import", model, "-o", "m.mdl").code == 0
+        model = "m.mdl"
+    file = folder / "irf.csv"
+    chosen = "--vars", names(file, column=False), "--shocks", names(file, column=True)
+    assert_close(cli("irf", model, *chosen, "--periods", 20), file, 2, lambda k: k[0], tolerance)
+    for file in [*folder.glob("moments*.csv"), *folder.glob("decomposition*.csv")]:
+        options = ["--vars", names(file, column=True), "--hp", 1600 * ("hp" in file.name)]
+        if "moments" in file.name:
+            assert_close(cli("moments", model, *options), file, 1, lambda k: k[1], tolerance)
+        else:
+            run = cli("moments", model, *options, "--decompose")
+            assert_close(run, file, 1, lambda _: "", tolerance)
