@@ -53,7 +53,6 @@ def _notes(imported: Imported) -> list[str]:
     warnings = [note for note in (*notes, *on_moments) if note.startswith("warning:")]
     if refusal:
         message, place, _ = refusal
-        warnings.append(
-            f"warning: {place}: {message}; so irf and moments would not agree with Dynare"
-        )
+        where = f"{place}: " if place else ""
+        warnings.append(f"warning: {where}{message}; so irf and moments would differ from Dynare's")
     return list(dict.fromkeys([*imported.notes, *warnings]))

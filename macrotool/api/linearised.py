@@ -17,7 +17,6 @@ from macrotool.linear.approximation import Approximation
 from macrotool.linear.impulses import chosen_impulses
 from macrotool.linear.point import Point
 from macrotool.linear.responses import Peaks, state_space
-from macrotool.linear.solution import twin
 from macrotool.scenario.formulas import find_input, find_variable, name_list
 from macrotool.scenario.inputs import Input
 
@@ -71,7 +70,9 @@ class Linearised:
         rows = [
             v if v < compiled.size else first_input + inputs.index(Input(SERIES, v)) for v in shown
         ]
-        self.space, self.twin = (state_space(s, matrix, rows) for s in (solution, twin(solution)))
+        self.space, self.twin = (
+            state_space(s, matrix, rows) for s in (solution, approximation.twin(solution))
+        )
         self.steady: Floats = values[shown]
         self.logs = block.logs if logs is None else logs
         if self.logs:

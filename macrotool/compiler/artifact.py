@@ -136,7 +136,7 @@ def parse(content: bytes, file: str) -> CompiledModel:
         workfile=document["workfile"] and _workfile(*document["workfile"]),
         shocks=document["shocks"],
         correlations=[(first, second) for first, second in document["correlations"]],
-        linear=_linear(**document["linear"]),
+        linear=Linear(**document["linear"]).with_equations(_equation),
         remarks=document["remarks"] and _remarks(*document["remarks"]),
     )
     ordering = Ordering(*([Block(*fields) for fields in part] for part in document["ordering"]))
@@ -168,10 +168,6 @@ def _from_version_4(document: dict[str, Any], file: str) -> None:
             f"warning: {file} is too old to hold the shocks of its Dynare file; compile that again"
         )
         document["remarks"] = [[*document["notes"], lost], [], None]
-
-
-def _linear(formulas: Sequence[list[Any]] = (), **fields: Any) -> Linear:
-    return Linear(formulas=list(map(_equation, formulas)), **fields)
 
 
 def _remarks(notes: list[str], on_moments: list[str], refusal: list[Any] | None) -> Remarks:

@@ -211,7 +211,7 @@ def _joined_linear(
 ) -> Linear:
     """Each kind of clause in the patch takes the place of the base's."""
     old, new = (
-        model.linear._replace(formulas=tuple(map(side.equation, model.linear.formulas)))
+        model.linear.with_equations(side.equation)
         for model, side in zip((base, patch), moved, strict=True)
     )
     defined = {p.name for p in patch.parameters if p.definition is not None}

@@ -155,6 +155,10 @@ def _check_linear(model: Model) -> None:
     numbers = [linear.hp, *sizes, *linear.parameters.values(), *linear.values.values()]
     _require(all(map(math.isfinite, numbers)))
     _within([linear.periods], limits.PERIODS + 1)
+    _require(set(names[: len(model.equations)]).issuperset(linear.discretion))
+    _require(len(linear.loss) == bool(linear.discretion) >= len(linear.discount))
+    for expression in (*linear.loss, *linear.discount):
+        _check_equation(expression, model)
     for formula in linear.formulas:
         _check_equation(formula, model)
         _require(graph.ops[formula.left] in ("series", "parameter"))

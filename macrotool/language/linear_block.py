@@ -25,6 +25,9 @@ _EXAMPLES = {
     "values": "values k = 10;",
     "steady": "steady r = 1 / beta, y = k^alpha;",
     "unchecked": "unchecked;",
+    "discretion": "discretion rate;",
+    "loss": "loss inflation^2 + 0.25 * gap^2;",
+    "discount": "discount 0.99;",
 }
 
 
@@ -37,7 +40,11 @@ def read_linear(
     reader = _Reader(lowering, variables)
     for clause, bindings in clauses:
         reader.add(clause, bindings)
-    return reader.linear
+    linear = reader.linear
+    if bool(linear.discretion) != bool(linear.loss) or (linear.discount and not linear.loss):
+        message = "discretion and loss go together, and discount needs both"
+        raise lowering.source.error(message, clauses[-1][0].span)
+    return linear
 
 
 class _Reader:
@@ -45,7 +52,7 @@ class _Reader:
         self.source, self.graph = lowering.source, lowering.graph
         self.symbols = lowering.symbols
         self.inputs = {variable.name for variable in variables if variable.role != "endogenous"}
-        self.lowering = lowering.rebindable()
+        self.plain, self.lowering = lowering, lowering.rebindable()
         self.linear = Linear()
 
     def add(self, clause: syntax.Clause, bindings: Bindings) -> None:
@@ -93,7 +100,27 @@ class _Reader:
             case "steady", _ if are_pairs:
                 formulas = [self._formula(name, value, bindings) for name, value in pairs]
                 return {"formulas": [*linear.formulas, *filter(None, formulas)]}
+            case "discretion", _ if are_names and not pairs:
+                names = [self._chosen(name, bindings) for name, _ in named]
+                return {"discretion": list(dict.fromkeys([*linear.discretion, *names]))}
+            case "loss" | "discount", [(written, None)]:
+                return {keyword: [self._preference(keyword, written, bindings)]}
         return {}
+
+    def _chosen(self, name: syntax.Name, bindings: Bindings) -> str:
+        if (text := self._known(name, bindings, "series")) in self.inputs:
+            raise self.source.error(f"{text} needs an equation for the steady state", name.span)
+        return text
+
+    def _preference(self, keyword: str, written: syntax.Expression, bindings: Bindings) -> Equation:
+        graph, node = self.graph, self.plain.lower(written, bindings)
+        offsets = [graph.args[leaf][1] for leaf in graph.leaves([node], "series")]
+        if keyword == "discount" and offsets:
+            raise self.source.error("the discount cannot depend on a variable", written.span)
+        if any(offsets):
+            message = "the loss cannot have lags or leads; define a variable for such a term"
+            raise self.source.error(message, written.span)
+        return Equation(node, node, None, self.source.excerpt(*written.span), [])
 
     def _unknown(self, name: syntax.Name, text: str, noun: str) -> InputError:
         hint = "" if text in self.symbols else suggestion(text, self.symbols)

@@ -5,9 +5,9 @@ positions in the model's lists.
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from macrotool.algebra.graph import Graph
 from macrotool.data.periods import Period
@@ -148,6 +148,9 @@ class Remarks(NamedTuple):
     """The arguments of the error with which such a job ends."""
 
 
+_LINEAR_EQUATIONS = ("formulas", "loss", "discount")
+
+
 class Linear(NamedTuple):
     """What the `linear` blocks say."""
 
@@ -162,8 +165,17 @@ class Linear(NamedTuple):
     formulas: Sequence[Equation] = ()
     """Each has the leaf of a variable or a parameter on its left."""
     unchecked: bool = False
+    discretion: Sequence[str] = ()
+    """The variables that a planner sets, in place of their equations."""
+    loss: Sequence[Equation] = ()
+    """The planner's in one period, if there is one: the expression is on both sides."""
+    discount: Sequence[Equation] = ()
     is_outdated: bool = False
     """Whether equations were replaced after the formulas were written."""
+
+    def with_equations(self, change: Callable[[Any], Equation]) -> "Linear":
+        changed = {key: tuple(map(change, getattr(self, key))) for key in _LINEAR_EQUATIONS}
+        return self._replace(**changed)  # type: ignore[arg-type]
 
 
 class Model(NamedTuple):

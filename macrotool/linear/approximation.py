@@ -7,8 +7,8 @@ from macrotool.errors import InputError, SolveError, listing
 from macrotool.linear.kinks import equations_at_kinks
 from macrotool.linear.point import Point
 from macrotool.linear.slopes import Slopes
-from macrotool.linear.solution import Solution, by_doubling, solve
-from macrotool.linear.system import Units
+from macrotool.linear.solution import SHAKE, Solution, by_doubling, solve, twin
+from macrotool.linear.system import System, Units
 from macrotool.scenario.inputs import Input
 
 
@@ -32,10 +32,28 @@ class Approximation:
                 )
             raise
         frame = self.point.frame
+        if frame.compiled.model.linear.discretion:
+            return values, self._under_discretion(self.slopes.system(frame))
         solution = by_doubling(self.slopes.system(frame, self._units)) if self._units else None
-        solution = solution or solve(self.slopes.system(frame))
+        try:
+            solution = solution or solve(self.slopes.system(frame))
+        except SolveError as error:
+            error.details += tuple(self.point.where(values))
+            raise
         self._units = solution.system.units
         return values, solution
+
+    def _under_discretion(self, system: System) -> Solution:
+        from macrotool.linear.discretion import under_discretion
+        from macrotool.linear.preferences import preferences
+
+        return under_discretion(system, preferences(self.point.frame))
+
+    def twin(self, solution: Solution) -> Solution:
+        """Of the last solution."""
+        if self.point.compiled.model.linear.discretion:
+            return self._under_discretion(solution.system.shaken(SHAKE))
+        return twin(solution)
 
     def doubts(self) -> list[str]:
         """The warnings on the last solution."""

@@ -29,6 +29,7 @@ _ROUNDING, _MET = 1e-13, 1e-8
 _TRACE = 1e-13
 # Formulas may have rounded constants. Dynare accepts residuals of 6e-6, and so must we.
 _ROUGHLY = 1e-5
+_FAR = 0.1
 _MOST_SHOWN = _ROUNDS = 5
 
 
@@ -80,6 +81,15 @@ class Point:
         if self.linear.unchecked or self.compiled.model.steady_equations:
             self._check_at_rest()
         return values
+
+    def where(self, values: Floats) -> list[str]:
+        """A line on a steady state that was searched for, if it is not the one that was given."""
+        start = self._start
+        moved = np.flatnonzero((start != 0) & (abs(values - start) > _FAR * abs(start)))
+        if self.is_linear or self.linear.formulas or not len(moved):
+            return []
+        pairs = [f"{self.compiled.names[v]} = {values[v]:.4g} (from {start[v]:.4g})" for v in moved]
+        return [f"this is at a steady state with {listing(pairs, 3)}; there may be another"]
 
     def _without_traces(self, values: Floats) -> Floats:
         """Puts the frame at rest, with 0 for each value like 1e-17 if the equations allow that."""

@@ -21,7 +21,7 @@ _REFINEMENTS = 3
 # Past this size of inverse, a start costs the doubling too many digits.
 _POOR_START = 1e8
 # Some fifty times a slope's rounding. It moves a double unit root by 1e-7, which leaves it one.
-_SHAKE = 1e-14
+SHAKE = 1e-14
 
 
 class Solution(NamedTuple):
@@ -79,7 +79,7 @@ def twin(solution: Solution) -> Solution:
 
     What the two do not share is rounding. That test needs no scale, so it holds in any units.
     """
-    system, guess = solution.system.shaken(_SHAKE), solution.rule.guess
+    system, guess = solution.system.shaken(SHAKE), solution.rule.guess
     with np.errstate(all="ignore"):
         rule = system.rule(guess)
         if guess.size and (better := doubling.improved(system, rule)) is not None:

@@ -11,7 +11,7 @@ is quicker than finding them, and is tried first.
 
 import numpy as np
 
-from macrotool.arrays import Floats
+from macrotool.arrays import Floats, Ints
 from macrotool.linear.system import Rule, System
 
 NEAR_ONE = 1e-6
@@ -22,7 +22,7 @@ _SQUARINGS, _HALF = (8, 4, 4), 0.5
 _NOTHING = 1e-300
 
 
-def _expected_leads(system: System, rule: Rule) -> Floats:
+def expected_leads(system: System, rule: Rule) -> Floats:
     """u by x'. Each further lead is the nearer one, a period on."""
     leads = system.leads
     expected = np.empty((leads.length, system.lags.length))
@@ -36,19 +36,19 @@ def _expected_leads(system: System, rule: Rule) -> Floats:
     return expected
 
 
-def largest_miss(system: System, rule: Rule) -> float:
+def largest_miss(system: System, rule: Rule, equations: Ints | slice = slice(None)) -> float:
     """Over a unit of each state and each input, the worst residual as a share of the terms."""
     current = np.concatenate([rule.by_state, rule.by_inputs], axis=1)
     following = np.concatenate([rule.transition, system.next_state(rule.by_inputs)], axis=1)
     given = np.concatenate([system.past, system.direct], axis=1)
-    expected = _expected_leads(system, rule)
+    expected = expected_leads(system, rule)
     leads = expected @ following
     residuals = given + system.present @ current + system.future @ leads
     # The slopes are balanced, so the terms are as large as the values.
     sizes = abs(np.concatenate([given, current, leads])).max(axis=0) + _NOTHING
     # F is that of the guess, so the roots are the rule's own only if the guess is.
     surprise = abs(expected - rule.guess).max(initial=0) / max(abs(expected).max(initial=0), 1)
-    return float(np.maximum((abs(residuals) / sizes).max(initial=0), surprise))
+    return float(np.maximum((abs(residuals[equations]) / sizes).max(initial=0), surprise))
 
 
 def _surely_dies_away(matrix: Floats) -> bool:
@@ -67,7 +67,12 @@ def unit_roots(rule: Rule) -> int | None:
         or abs(np.linalg.eigvals(rule.feedback)).max() * UNIT_CIRCLE < 1
     ):
         return None
-    if _surely_dies_away(rule.transition):
+    return unit_roots_of(rule.transition)
+
+
+def unit_roots_of(transition: Floats) -> int | None:
+    """None if a root is explosive."""
+    if _surely_dies_away(transition):
         return 0
-    moduli = abs(np.linalg.eigvals(rule.transition))
+    moduli = abs(np.linalg.eigvals(transition))
     return int((moduli > 1 - NEAR_ONE).sum()) if moduli.max() < UNIT_CIRCLE else None

@@ -16,6 +16,10 @@ aguiar_gopinath backward_unit_roots bkk collard_example1 frbus_linear fs2000_lon
 gali_ch3_linear gali_ch3_nonlinear gpm6 hansen_loglinear loglinear_lagged_shock mccandless_open
 nawm purely_forward rbc_news sgu_2004 smets_wouters
 """
+POLICIES = """
+ramsey_hybrid ramsey_rotemberg ramsey_textbook discretion_dennis discretion_hybrid
+discretion_textbook
+"""
 
 
 def model_of(folder):
@@ -72,3 +76,15 @@ def test_agreement_directly_and_after_import(cli, name, imported):
         else:
             run = cli("moments", model, *options, "--decompose")
             assert_close(run, file, 1, lambda _: "", tolerance)
+
+
+@pytest.mark.parametrize("name", POLICIES.split())
+@pytest.mark.parametrize("imported", [False, True])
+def test_responses_under_optimal_policy(cli, name, imported):
+    folder = reference("linear", "policy", name)
+    model, file = folder / "model.mod", folder / "irf.csv"
+    if imported:
+        assert cli("import", model, "-o", "m.mdl").code == 0
+        model = "m.mdl"
+    run = cli("irf", model, "--vars", names(file, column=False))
+    assert_close(run, file, 2, lambda key: key[0], 1e-8 if "ramsey" in name else 1e-7)

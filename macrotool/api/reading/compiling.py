@@ -85,9 +85,12 @@ class Importer:
             return compile_source(self.source, self.notes)
         return compile_imported(imported)
 
-    def read(self, path: str) -> str | None:
+    def read_bytes(self, path: str) -> bytes | None:
         self.files_read.append(path)
-        content = read_if_there(self.folder / path, limits.MODEL_BYTES)
+        return read_if_there(self.folder / path, limits.MODEL_BYTES)
+
+    def read(self, path: str) -> str | None:
+        content = self.read_bytes(path)
         return None if content is None else decode(content, path, self.notes.append)
 
     def match(self, model: Model) -> Sequence[str]:

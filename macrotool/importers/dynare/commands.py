@@ -2,19 +2,19 @@
 
 An experiment is a perfect-foresight simulation. Its setup fixes the data, `Commands.table`, from
 the state at that moment, and its solver ends the reading. Without one, `stoch_simul` or its like
-does. Each statement on the way is obeyed,
-refused, or listed as ignored, as `keywords.py` says.
+does. Each statement on the way is obeyed, refused, or listed as ignored, as `keywords.py` says.
 """
 
 from collections.abc import Collection, Sequence
 
 from macrotool.data.table import Table
-from macrotool.importers.dynare import keywords
+from macrotool.importers.dynare import keywords, planner
 from macrotool.importers.dynare.experiment import Experiment
 from macrotool.importers.dynare.options import lasting_options
 from macrotool.importers.dynare.splitting import Statement
 from macrotool.importers.dynare.state import State
 from macrotool.importers.dynare.steady_commands import Steady
+from macrotool.language import syntax
 from macrotool.language.source import Span
 
 _SETTING_UP = ("simul", "perfect_foresight_setup")
@@ -71,6 +71,8 @@ class Commands:
         for statement in self.state.workspace.run(statements):
             keyword = statement.keyword
             self._charge(statement)
+            if keyword in planner.COMMANDS:
+                self._set_discount(statement)
             if keyword in stops and self.steady.will_run:
                 self._obey(statement)
                 self._check_solver(statement)
@@ -85,7 +87,15 @@ class Commands:
         if not (self.last and self.steady.will_run):
             # Whatever else is done with this model starts from its steady state.
             self.steady.apply_formulas(variables=True, parameters=True)
+            if self.state.file.multipliers and self.state.file.planner:
+                self.steady.run_for_planner(self.state.file.planner.span)
             self.table = self.experiment.table(0, *self.reach, (0, 0))
+
+    def _set_discount(self, command: Statement) -> None:
+        written, state = planner.discount_of(self.source, command), self.state
+        if written is not None or planner.DISCOUNT not in state.parameters:
+            value = 1.0 if written is None else state.finite(written)
+            state.set_parameter(syntax.Name(command.span, planner.DISCOUNT), value)
 
     def _charge(self, statement: Statement) -> None:
         """A statement that a loop repeats counts towards the limit on MATLAB steps."""
@@ -108,6 +118,11 @@ class Commands:
             raise self.source.error(f"{keyword} is not supported: it would change the result", span)
         if keyword in keywords.IGNORED:
             self._ignore(statement)
+            return
+        if keyword == "planner_objective":
+            return
+        if keyword == "load_params_and_steady_state":
+            self.state.load_values(statement)
             return
         self.state.set_options(lasting_options(self.source, statement))
         if keyword in _READ_BY_THE_SETUP and self.table is not None:
@@ -133,7 +148,7 @@ class Commands:
                 self.state.warn(statement.span, "only the first experiment is run, not this one")
             elif statement.keyword in keywords.IGNORED:
                 self.ignored[statement.keyword] = None
-            else:
+            elif statement.keyword not in ("planner_objective", "ramsey_model"):
                 self.ignored["what follows the experiment"] = None
 
     def _set_periods(self, statement: Statement) -> None:

@@ -5,11 +5,12 @@ ours. An equation that differs in the steady state, as a [static] one does, beco
 equation. That needs its variable for a label, so the equations must first be matched.
 """
 
+import copy
 import re
 from collections.abc import Callable, Mapping, Sequence
 
 from macrotool.errors import InputError, Place
-from macrotool.importers.dynare import keywords
+from macrotool.importers.dynare import keywords, planner
 from macrotool.importers.dynare.equations import Converter
 from macrotool.importers.dynare.forward_differences import ForwardDifferences, difference_name
 from macrotool.importers.dynare.options import checked_options
@@ -17,6 +18,7 @@ from macrotool.importers.dynare.parser import Assignment, ModelEquation, parse
 from macrotool.importers.dynare.splitting import Statement
 from macrotool.importers.imported import name, number
 from macrotool.language import syntax
+from macrotool.language.builder import build_model
 from macrotool.language.parsing import check_expression
 from macrotool.language.source import Source
 
@@ -28,6 +30,11 @@ _ROLES = {
 }
 # The marks at the two ends of /* ... */, // ..., %{ ... %} and % ...
 _COMMENT_MARKS = r"\A(?:/\*+|//+|%\{|%+)|(?:\*+/|%\})\Z"
+_UNPLANNED = {"differentiate_forward_vars"}
+_ON_CONDITIONS = {
+    True: "The planner's condition for each variable. MULT_n is the multiplier of equation n.",
+    False: "Only for the steady state: irf and moments leave the instruments to discretion.",
+}
 Match = Callable[[list[syntax.Statement]], Sequence[str]]
 """Gives the variable that each equation determines."""
 
@@ -42,6 +49,9 @@ class ModFile:
         """The varexo, without the varexo_det."""
         self.predetermined: set[str] = set()
         self.body: list[ModelEquation | Assignment] = []
+        self.conditions: list[syntax.Equation] = []
+        """What optimal policy adds to the equations, already in our form."""
+        self.multipliers: list[str] = []
         self.model_start = len(source.text)
         self.steady_state_model: list[Assignment] | None = None
         self.options: dict[str, str] = {}
@@ -57,8 +67,52 @@ class ModFile:
         for item in self.body:
             for part in _parts(item):
                 check_expression(source, part)
+        self.planner = planner.read_planner(source, statements)
+        if self.planner:
+            self._plan(self.planner, will_run=will_run)
         if will_run and "differentiate_forward_vars" in self.options:
             self._differentiate(re.findall(r"\w+", self.options["differentiate_forward_vars"]))
+
+    def _plan(self, given: planner.Planner, *, will_run: bool) -> None:
+        source, span = self.source, given.span
+        check_expression(source, given.objective)
+        equations = [item for item in self.body if isinstance(item, ModelEquation)]
+        if will_run and (not given.commits or self.has_bounds or self.options.keys() & _UNPLANNED):
+            raise source.error("this policy is not supported in such a simulation", span)
+        if any("static" in equation.tags for equation in equations):
+            raise source.error("optimal policy is not supported with [static] equations", span)
+        for text in given.instruments:
+            if self.role(text) != "endogenous":
+                raise source.error(f"the instrument {text} is not an endogenous variable", span)
+        lacking = len(self.names("endogenous")) - len(equations)
+        if lacking < 1 or (not given.commits and lacking != len(given.instruments)):
+            raise source.error(
+                "the model must have one equation fewer than variables for each instrument", span
+            )
+        self.declarations.setdefault(
+            planner.DISCOUNT, syntax.Declaration("parameter", name(span, planner.DISCOUNT))
+        )
+        if not given.commits:
+            zero = number(span, 0)
+            self.conditions = [
+                syntax.Equation(span, None, name(span, i), zero) for i in given.instruments
+            ]
+            return
+        self.multipliers = list(map(planner.multiplier_name, range(len(equations))))
+        for text in self.multipliers:
+            if text in self.declarations:
+                raise source.error(f"{text} is the name of a multiplier", span)
+            self.declarations[text] = syntax.Declaration("endogenous", name(span, text))
+        objective = syntax.Equation(span, None, self.objective(), number(span, 0))
+        statements = [*self.declaration_statements({}, []), *self.equation_statements(match=None)]
+        model = build_model(source, [*statements, objective])
+        self.conditions = planner.conditions(source, model, span)
+
+    def objective(self) -> syntax.Expression:
+        """The planner's, in our form."""
+        assert self.planner is not None
+        roles = {text: declaration.role for text, declaration in self.declarations.items()}
+        return Converter(self.source, roles, self.predetermined).convert(self.planner.objective)
 
     def _differentiate(self, listed: list[str]) -> None:
         variables = {*self.names("endogenous"), *self.names("exogenous")}
@@ -74,7 +128,7 @@ class ModFile:
     @property
     def auxiliaries(self) -> list[str]:
         """The variables that the file does not declare."""
-        return self.differences
+        return [*self.differences, *self.multipliers]
 
     def names(self, role: str) -> list[str]:
         return [text for text, declaration in self.declarations.items() if declaration.role == role]
@@ -196,6 +250,13 @@ class ModFile:
                 if "name" in item.tags:
                     statements.append(syntax.Comment(item.tags["name"].text))
                 statements.append(equation)
+        if self.conditions:
+            statements.append(syntax.Comment(_ON_CONDITIONS[bool(self.multipliers)]))
+        for position, condition in enumerate(map(copy.copy, self.conditions), len(dynamic)):
+            if position in self.anchors:
+                _anchor(condition, self.anchors[position])
+            dynamic.append(condition)
+            statements.append(condition)
         if len(static) != sum(equation is None for _, equation in replaced):
             raise InputError(
                 "there must be as many [static] equations as [dynamic] ones",

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from macrotool.errors import suggestion
-from macrotool.importers.dynare.formulas import FORMULAS, written_out
+from macrotool.importers.dynare.formulas import takes, written_out
 from macrotool.importers.dynare.parser import ModelEquation, parse
 from macrotool.importers.imported import function, name, number, shifted
 from macrotool.language import syntax
@@ -113,7 +113,7 @@ class Converter:
         known = written.lower()
         if known in _EXPECTATIONS:
             raise self.source.error(f"{written} is not supported", call.callee.span)
-        if known not in _RENAMED and (known not in FORMULAS or len(call.arguments) != 1):
+        if known not in _RENAMED and not takes(known, len(call.arguments)):
             raise self.source.error(
                 f"{written} is neither a declared variable nor a supported function",
                 call.callee.span,
@@ -124,7 +124,7 @@ class Converter:
         self._in_steady_state = outside
         if known in _RENAMED:
             return function(span, _RENAMED[known], *arguments)
-        return written_out(known, arguments[0], span)
+        return written_out(known, arguments, span)
 
     def equation(self, equation: ModelEquation, *, complementary: bool = False) -> syntax.Equation:
         """Our form of an equation.

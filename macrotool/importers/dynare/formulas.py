@@ -22,7 +22,14 @@ FORMULAS = {
     "acosh": "log(x + sqrt(x^2 - 1))",
     "asinh": "if(abs(x) < 1e-4, x - x^3 / 6, sign(x) * log(abs(x) + sqrt(x^2 + 1)))",
     "atanh": "if(abs(x) < 1e-4, x + x^3 / 3, log((1 + x) / (1 - x)) / 2)",
+    "logncdf": "normcdf((log(x) - mean) / sd)",
+    "lognpdf": "normpdf((log(x) - mean) / sd) / (x * sd)",
 }
+_ARGUMENTS = ("x", "mean", "sd")
+
+
+def takes(name: str, count: int) -> bool:
+    return name in FORMULAS and count == (len(_ARGUMENTS) if "mean" in FORMULAS[name] else 1)
 
 
 @cache
@@ -31,8 +38,8 @@ def _parsed(name: str) -> Expression:
     return formula
 
 
-def written_out(name: str, argument: Expression, span: Span) -> Expression:
-    """The formula for `name`, with the argument for x. Every part has the place of the call."""
+def written_out(name: str, arguments: list[Expression], span: Span) -> Expression:
+    """The formula for `name`, with these arguments. Every part has the place of the call."""
 
     def filled(part: Expression) -> Expression:
         match part:
@@ -42,8 +49,9 @@ def written_out(name: str, argument: Expression, span: Span) -> Expression:
                 return syntax.Prefix(span, operator, filled(operand))
             case syntax.Chain(_, first, rest):
                 return syntax.Chain(span, filled(first), [(op, filled(e)) for op, e in rest])
-            case syntax.Call(_, callee, arguments):
-                return function(span, callee.text, *map(filled, arguments))
-        return argument
+            case syntax.Call(_, callee, inner):
+                return function(span, callee.text, *map(filled, inner))
+        assert isinstance(part, syntax.Name)
+        return arguments[_ARGUMENTS.index(part.text)]
 
     return filled(_parsed(name))

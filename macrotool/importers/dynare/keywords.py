@@ -13,7 +13,7 @@ DECLARATIONS = words("var varexo varexo_det parameters")
 SOLVERS = words("simul perfect_foresight_solver")
 _HONOURED = words(
     """predetermined_variables steady periods perfect_foresight_setup verbatim model_options
-    unit_root_vars"""
+    unit_root_vars ramsey_model planner_objective load_params_and_steady_state"""
 )
 _HONOURED_BLOCKS = words(
     "model initval endval histval shocks mshocks steady_state_model homotopy_setup"
@@ -27,12 +27,11 @@ _IGNORED_BLOCKS = words(
     svar_identification moment_calibration irf_calibration shock_groups init2shocks generate_irfs
     epilogue matched_moments filter_initial_state heteroskedastic_shocks matched_irfs"""
 )
-# A file without a perfect-foresight experiment is read as far as the first of these.
-OTHER_EXPERIMENTS = words(
-    "stoch_simul estimation osr identification dynare_sensitivity method_of_moments calib_smoother"
-)
+WITH_RESPONSES = words("stoch_simul ramsey_policy discretionary_policy")
 # `irf` and `moments` take the file as it stands at the first of these.
-LINEAR_COMMANDS = words("stoch_simul estimation osr calib_smoother")
+LINEAR_COMMANDS = WITH_RESPONSES | words("estimation osr calib_smoother")
+# A file without a perfect-foresight experiment is read as far as the first of these.
+OTHER_EXPERIMENTS = LINEAR_COMMANDS | words("identification dynare_sensitivity method_of_moments")
 IGNORED = (
     _IGNORED_BLOCKS
     | OTHER_EXPERIMENTS
@@ -45,11 +44,11 @@ IGNORED = (
     osr_params shock_decomposition realtime_shock_decomposition
     plot_shock_decomposition initial_condition_decomposition squeeze_shock_decomposition
     conditional_forecast plot_conditional_forecast model_comparison compilation_setup bvar_density
-    bvar_forecast planner_objective evaluate_planner_objective prior_function posterior_function"""
+    bvar_forecast evaluate_planner_objective prior_function posterior_function"""
     )
 )
 # They may leave other values in the parameters, which matters only to an experiment after them.
-CHANGING_PARAMETERS = (OTHER_EXPERIMENTS - {"stoch_simul"}) | words(
+CHANGING_PARAMETERS = (OTHER_EXPERIMENTS - WITH_RESPONSES) | words(
     """shock_decomposition realtime_shock_decomposition initial_condition_decomposition
     conditional_forecast prior_function posterior_function"""
 )
@@ -59,15 +58,14 @@ WITHOUT_ARGUMENTS = SOLVERS | words("steady perfect_foresight_setup check resid"
 _REFUSED_BLOCKS = words("ramsey_constraints occbin_constraints model_replace pac_target_info")
 # These act on the model wherever they stand in the file.
 CHANGING_THE_MODEL = words(
-    "trend_var log_trend_var change_type var_remove model_remove"
-    " model_replace ramsey_model ramsey_policy discretionary_policy occbin_constraints"
+    "trend_var log_trend_var change_type var_remove model_remove model_replace"
+    " occbin_constraints ramsey_constraints"
 )
 REFUSED = (
     _REFUSED_BLOCKS
     | CHANGING_THE_MODEL
     | words(
-        """initval_file histval_file
-    load_params_and_steady_state smoother2histval
+        """initval_file histval_file smoother2histval
     extended_path occbin_setup occbin_solver var_model trend_component_model pac_model
     var_expectation_model perfect_foresight_with_expectation_errors_setup
     perfect_foresight_with_expectation_errors_solver"""
@@ -98,7 +96,7 @@ PURE = words(
     ischar iscell isstruct isfield exist isoctave setdiff union intersect struct cell fieldnames
     char cellstr num2str int2str mat2str str2double strcat strvcat strrep strtrim strsplit
     strjoin strfind regexp regexprep deblank upper lower blanks table array2table cell2mat
-    num2cell sparse full randi randperm normrnd unifrnd logncdf lognpdf logninv betacdf betapdf
+    num2cell sparse full randi randperm normrnd unifrnd lognpdf logninv betacdf betapdf
     betainv gamcdf gampdf gaminv chi2cdf chi2inv tcdf tinv clock cputime etime date datestr now
     pwd filesep fullfile version realmax realmin dates dseries csvread dlmread xlsread readtable
     readmatrix importdata ksdensity get_param_by_name"""

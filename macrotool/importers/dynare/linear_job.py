@@ -12,7 +12,9 @@ from macrotool import limits
 from macrotool.algebra.graph import Graph
 from macrotool.errors import InputError, listing
 from macrotool.importers.dynare.equations import Converter
+from macrotool.importers.dynare.keywords import WITH_RESPONSES
 from macrotool.importers.dynare.options import checked_options, written_options
+from macrotool.importers.dynare.planner import DISCOUNT
 from macrotool.importers.dynare.splitting import Statement
 from macrotool.importers.dynare.state import NAMES_SHOWN, State
 from macrotool.importers.dynare.steady_commands import Steady
@@ -40,7 +42,7 @@ class LinearJob:
         self.on_moments: list[str] = []
         self.options: dict[str, str] = {}
         if command is not None:
-            is_known = self.keyword == "stoch_simul"
+            is_known = self.keyword in WITH_RESPONSES
             self.options = (
                 checked_options(state.source, command) if is_known else written_options(command)
             )
@@ -86,9 +88,10 @@ class LinearJob:
             self.warnings.append(
                 self._warning("estimation is not run, so the parameters are those from before it")
             )
-        if self.keyword != "stoch_simul":
+        if self.keyword not in WITH_RESPONSES:
             return
-        order = self._option("order") if "order" in self.options else 2
+        usual = 2 if self.keyword == "stoch_simul" else 1
+        order = self._option("order") if "order" in self.options else usual
         if order > 1 and not is_linear and "linear" not in self.options:
             asked = f"order {order:g}" + ("" if "order" in self.options else " by default")
             self.warnings.append(self._warning(f"Dynare takes {asked}, and this is order 1"))
@@ -123,12 +126,22 @@ class LinearJob:
                 yield word, [(number(span, value), None)]
         if self._option("loglinear"):
             yield "logs", []
+        if file.planner and not file.planner.commits:
+            yield "discretion", [(name(span, text), None) for text in file.planner.instruments]
+            yield "loss", [(file.objective(), None)]
+            yield "discount", [(name(span, DISCOUNT), None)]
 
     def _steady_state(
         self, parameters: Mapping[str, float], values: Mapping[str, float]
     ) -> Iterator[tuple[str, list[Setting]]]:
         state, span = self.state, self.span
         formulas = list(self._formulas())
+        if state.file.multipliers and formulas:
+            self._note_fixed(
+                [text.text for text, _ in formulas if text.text in state.needed],
+                "is used only once",
+            )
+            formulas = []
         replaced = {target.text for target, _ in formulas}
         read = _read_before_set(formulas) | (set(state.needed) - replaced)
         mattering = [text for text in state.file.names("parameter") if text in read]
@@ -181,10 +194,13 @@ class LinearJob:
                 continue
             roles.setdefault(target.text, "parameter")
             yield name(target.span, target.text), formula
-        if fixed:
+        self._note_fixed(fixed, "needs MATLAB")
+
+    def _note_fixed(self, names: list[str], reason: str) -> None:
+        if names:
             self.warnings.append(
-                f"{state.source.name}: steady_state_model needs MATLAB for"
-                f" {listing(fixed, NAMES_SHOWN)}, which therefore would not follow --params"
+                f"{self.state.source.name}: steady_state_model {reason} for"
+                f" {listing(names, NAMES_SHOWN)}, which therefore would not follow --params"
             )
 
 

@@ -33,7 +33,11 @@ _STOCHASTIC = words(
     contemporaneous_correlation irf_plot_threshold nocorr nodecomposition nofunctions nomoments
     nomodelsummary nograph graph nodisplay graph_format tex dr_display_tol"""
 )
+_PLANNING = words("instruments planner_discount planner_discount_latex_name")
 _ACCEPTED = {
+    "ramsey_model": _PLANNING,
+    "ramsey_policy": _SOLVING | _STOCHASTIC | _PLANNING,
+    "discretionary_policy": _SOLVING | _STOCHASTIC | _PLANNING | words("discretionary_tol"),
     "stoch_simul": _SOLVING | _STOCHASTIC,
     **dict.fromkeys(("model", "model_options"), _MODEL),
     **dict.fromkeys(("initval", "endval", "histval"), words("all_values_required")),
@@ -76,7 +80,8 @@ _HARMLESS_OPTION_FIELDS = (_SOLVING | _COMPILING | set(_STEADY_FIELDS.values()))
     qz_criterium qz_zero_threshold dr_display_tol aim_solver ep forecast forecasts
     mode_compute mode_file mode_check mh_replic mh_nblck mh_jscale mh_drop plot_priors prior_trunc
     lik_init kalman_algo first_obs nobs presample prefilter varobs MaxNumberOfBytes hp_ngrid osr
-    riccati_tol fast_kalman_filter lyapunov_db lyapunov_fp lyapunov_srs"""
+    riccati_tol fast_kalman_filter lyapunov_db lyapunov_fp lyapunov_srs schur_vec_tol
+    Schur_vec_tol"""
 )
 _HARMLESS_MODEL_FIELDS = words(
     """params Sigma_e Correlation_matrix sigma_e_is_diagonal H Correlation_matrix_ME endo_names_tex

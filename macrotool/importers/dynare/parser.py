@@ -124,6 +124,10 @@ class _Rules(ExpressionRules):
     def correlation(self, parts: list[Any]) -> Spread:
         return self.variance(parts)._replace(kind="corr")
 
+    def item(self, parts: list[Any]) -> syntax.Call:
+        """`names{i}` is read as `names(i)`."""
+        return syntax.Call(_span(parts), parts[0], [parts[2]])
+
     def period(self, parts: list[Token]) -> tuple[float, float]:
         return self.number(parts).value, self.number([parts[1] or parts[0]]).value
 

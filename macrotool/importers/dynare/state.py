@@ -13,6 +13,7 @@ import numpy as np
 from macrotool.arrays import Floats
 from macrotool.errors import InputError, Place, listing, suggestion
 from macrotool.importers.dynare.declarations import ModFile
+from macrotool.importers.dynare.loading import Read
 from macrotool.importers.dynare.matlab.functions import matrix
 from macrotool.importers.dynare.parser import parse
 from macrotool.importers.dynare.splitting import Statement
@@ -47,12 +48,15 @@ _MOST_SHOCKS = 5_000
 class State:
     """What the statements so far have set, and the notes for the user."""
 
-    def __init__(self, file: ModFile, needed: Collection[str], *, has_auxiliaries: bool) -> None:
+    def __init__(
+        self, file: ModFile, needed: Collection[str], read: Read, *, has_auxiliaries: bool
+    ) -> None:
         """`needed` are the parameters that the equations use."""
         self.file = file
         self.source = file.source
         self.needed = needed
-        self.workspace = Workspace(self.source, self)
+        self.workspace = Workspace(self.source, self, read)
+        self._read = read
         self.parameters: Values = {}
         self.current: Values = dict.fromkeys(
             [*file.names("endogenous"), *file.names("exogenous")], 0.0
@@ -140,6 +144,28 @@ class State:
             value = self.workspace.postponed(error, statement.span)
         self.set_parameter(syntax.Name(target.span, name), value)
         self.workspace.store(name, value if isinstance(value, InputError) else matrix(value))
+
+    def load_values(self, statement: Statement) -> None:
+        """Obeys load_params_and_steady_state, whose file has a name and a number in each line."""
+        file, span = statement.options.strip("()'\" \t\n"), statement.span
+        if (content := self._read(file)) is None:
+            raise self.source.error(f"there is no file {file} to load", span)
+        words = content.decode("utf-8-sig", errors="replace").split()
+        self.workspace.calculator.spend(len(words), span)
+        try:
+            pairs = list(zip(words[::2], map(float, words[1::2]), strict=True))
+        except ValueError:
+            raise self.source.error(
+                f"{file} must have pairs of a name and a number", span
+            ) from None
+        for text, value in pairs:
+            if text in self.current:
+                self.current[text] = value
+                self.given.add(text)
+            elif self.file.role(text):
+                self.set_parameter(syntax.Name(span, text), value)
+            elif not text.startswith("AUX_"):
+                self.warn(span, f"{file} has {text}, which is not declared")
 
     def set_options(self, fields: Mapping[str, float]) -> None:
         for field, value in fields.items():

@@ -44,6 +44,7 @@ _SAME_RELATIVE = 1e-9
 _SAME_ABSOLUTE = 1e-12
 # A rule of thumb, whatever homotopy_steps says: steps only lead the solver to the same end.
 _HOMOTOPY_STEPS = 20
+_MOST_CALIBRATIONS = 50
 
 # For a _steadystate.m file. A string, in group 1, or a comment.
 _STRING_OR_COMMENT = rf"({MATLAB_STRING})|[%#].*"
@@ -80,7 +81,7 @@ class Steady:
         self.refusal: InputError | None = None
         """Of a _steadystate.m file."""
         self._homotopy: list[tuple[str, float | None, float]] = []
-        self._homotopy_was_run = False
+        self._homotopy_was_run = self._planner_has_chosen = False
         self._unapplied: dict[str, float | InputError] = {}
         """The parameters that steady_state_model gave for the setup, which Dynare discards."""
 
@@ -158,16 +159,37 @@ class Steady:
                 self._solve(span)
         state.given.update(state.file.names("endogenous"))
 
+    def run_for_planner(self, span: Span) -> None:
+        with self._needed_only_to_run():
+            self._solve(span)
+
     def _solve(self, span: Span) -> None:
         state = self.state
-        if self.formulas is not None:
+        if self.formulas is None or not state.file.multipliers:
+            self._solve_once(span, by_formulas=self.formulas is not None)
+            return
+        # A planner's formulas take the instruments as given, so they only start the solver.
+        self._apply_formulas(variables=True, parameters=True)
+        for _ in range(_MOST_CALIBRATIONS):
+            self._solve_once(span, by_formulas=False)
+            before = dict(state.parameters)
+            self._apply_formulas(variables=False, parameters=True)
+            if not any(_differ(value, before[name]) for name, value in state.parameters.items()):
+                self._planner_has_chosen = True
+                return
+        message = "the parameters of steady_state_model keep changing with the planner's choice"
+        raise self.source.error(message, span)
+
+    def _solve_once(self, span: Span, *, by_formulas: bool) -> None:
+        state = self.state
+        if by_formulas:
             self._apply_formulas(variables=True, parameters=True)
             if state.option("steadystate.nocheck", span):
                 return
         state.check_parameters()
         tolerance = max(_TOLERANCE, state.option("solve_tolf", span))
         try:
-            if self.formulas is not None:
+            if by_formulas:
                 self.check(state.parameters, state.current, tolerance)
                 return
             values, unique, warnings = self.solve(state.parameters, state.current)
@@ -186,7 +208,7 @@ class Steady:
 
     def apply_formulas(self, *, variables: bool, parameters: bool) -> None:
         """Takes variables, parameters or both from any steady_state_model, with no check."""
-        if self.formulas is not None:
+        if self.formulas is not None and not self._planner_has_chosen:
             with self._needed_only_to_run():
                 self._apply_formulas(variables=variables, parameters=parameters)
 

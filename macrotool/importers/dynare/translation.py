@@ -22,6 +22,7 @@ from macrotool.importers.dynare.declarations import ModFile, comment_lines
 from macrotool.importers.dynare.linear_job import LinearJob
 from macrotool.importers.dynare.macros import expand_macros
 from macrotool.importers.dynare.options import COMPLEMENTARITY_SOLVERS, STACKED_BY_SOLVE_ALGO
+from macrotool.importers.dynare.planner import DISCOUNT
 from macrotool.importers.dynare.splitting import Splitter, Statement
 from macrotool.importers.dynare.state import NAMES_SHOWN, State, Values
 from macrotool.importers.dynare.steady_commands import Solved, Steady
@@ -39,6 +40,9 @@ class Services(Protocol):
 
     def read(self, path: str) -> str | None:
         """A file's text, by its path from the model's folder; None if there is none."""
+
+    def read_bytes(self, path: str) -> bytes | None:
+        """The same for a file of data."""
 
     def match(self, model: Model) -> Sequence[str]:
         """The variable that each equation determines."""
@@ -146,10 +150,11 @@ class _Reading:
         needed = self._leaves([*equations, *model.steady_equations], "parameter")
         self.state = State(
             file,
-            {model.parameters[position].name for position, *_ in needed},
+            {model.parameters[position].name for position, *_ in needed} | self._planners_needs(),
+            services.read_bytes,
             has_auxiliaries=any(self._needs_auxiliary(name, offset) for name, offset in uses),
         )
-        self.state.given.update(file.differences)
+        self.state.given.update(file.auxiliaries)
         self.steady = Steady(
             self.state,
             lambda *values: services.solve_steady(model, *values),
@@ -159,6 +164,12 @@ class _Reading:
         written = self._uses(equations[: len(equations) - len(file.differences)])
         self.commands = Commands(self.state, self.steady, written, -min(offsets), max(offsets))
         self._follow(statements, stops)
+
+    def _planners_needs(self) -> set[str]:
+        if self.file.planner is None:
+            return set()
+        used = (p.text for p in syntax.walk(self.file.objective()) if isinstance(p, syntax.Name))
+        return {DISCOUNT, *(text for text in used if self.file.role(text) == "parameter")}
 
     def _needs_auxiliary(self, name: str, offset: int) -> bool:
         """Whether Dynare would add a variable of its own for this lag or lead."""
@@ -256,7 +267,7 @@ class _Reading:
         if file.differences:
             added = f"differentiate_forward_vars adds {listing(file.differences, NAMES_SHOWN)}"
             state.notes[f"{self.source.name}: {added}"] = None
-        if "linear" in file.options and (place := self.first_nonlinear()):
+        if "linear" in file.options and not file.multipliers and (place := self.first_nonlinear()):
             state.notes[
                 f"warning: {place}: this equation is solved as written,"
                 " but under model(linear) Dynare takes it for a linear one"

@@ -12,8 +12,9 @@ from typing import Protocol
 import numpy as np
 
 from macrotool.arrays import Floats
-from macrotool.errors import InputError
+from macrotool.errors import InputError, listing
 from macrotool.importers.dynare import keywords, options
+from macrotool.importers.dynare.loading import Read, loaded
 from macrotool.importers.dynare.matlab import lines as matlab_lines
 from macrotool.importers.dynare.matlab.functions import CONSTANTS, FUNCTIONS, matrix
 from macrotool.importers.dynare.matlab.interpreter import Calculator, TooManySteps
@@ -39,9 +40,11 @@ _LOOP_HEAD = r"(?:par)?for\s*(\()?\s*(\w+)\s*="
 _COMMAND_WORD = r"[^\s(),'\"]+"
 # Rough costs, in the steps of `matlab/interpreter.py`.
 _STEPS_FOR_AN_ERROR = 20
+_STEPS_FOR_A_FILE = 5_000
 _STEPS_FOR_A_BRANCH = 3
 _STEPS_FOR_A_LINE = 2
 _CHARACTERS_IN_A_STEP = 5
+_NUMBERS_IN_A_STEP = 200
 
 
 class Dynare(Protocol):
@@ -66,14 +69,14 @@ def needed_at(error: InputError, name: syntax.Name, source: Source) -> InputErro
 class Workspace:
     """MATLAB's variables. A field of a structure goes by its full name, as `options_.periods`."""
 
-    def __init__(self, source: Source, dynare: Dynare) -> None:
+    def __init__(self, source: Source, dynare: Dynare, read: Read) -> None:
         self.source = source
-        self.calculator = Calculator(source, self._texts)
+        self.calculator = Calculator(source, self._texts, self._has_field)
         self.variables: dict[str, Value] = {}
         self.ignored_display = False
         self.doubt: InputError | None = None
         """Why it is not known whether a `stoch_simul`, or its like, was reached."""
-        self._dynare = dynare
+        self._dynare, self._read = dynare, read
         self._loaded: InputError | None = None
         self._parsed: dict[int, syntax.Expression | InputError] = {}
         self._inspected: set[int] = set()
@@ -91,6 +94,18 @@ class Workspace:
     def _texts(self, name: str) -> Texts | None:
         value = self._find(name)
         return value if isinstance(value, tuple) else None
+
+    def _has_field(self, structure: str, field: str) -> bool | None:
+        """None unless the structure is known."""
+        if structure in self.variables or structure in options.STRUCTURES:
+            return None
+        known = self._fields.get(structure)
+        names = (name for name in known or () if name in self.variables)
+        return (
+            None
+            if known is None
+            else any(f"{name}.".startswith(f"{structure}.{field}.") for name in names)
+        )
 
     def lookup(self, name: syntax.Name) -> Floats | None:
         """A variable's value, or None if there is none. Raises any error that it has kept."""
@@ -243,7 +258,6 @@ class Workspace:
         span = line.statement.span
         self.calculator.spend(_STEPS_FOR_A_LINE, span)
         if line.assignment:
-            self._inspect(line)
             self._assign(line, line.assignment)
             return
         self.calculator.spend(len(line.code) / _CHARACTERS_IN_A_STEP, span)
@@ -286,7 +300,7 @@ class Workspace:
     def _set_param_value(self, line: Line) -> None:
         call, span = self._expression(line, 0), line.statement.span
         arguments = call.arguments if isinstance(call, syntax.Call) else []
-        names = self.calculator.texts(arguments[0]) if len(arguments) == 2 else None
+        names = self.calculator.texts(arguments[0], self.lookup) if len(arguments) == 2 else None
         if names is None or len(names) != 1:
             raise self.source.error("set_param_value needs a name in quotes and a value", span)
         value: float | InputError
@@ -298,18 +312,54 @@ class Workspace:
         self._dynare.set_parameter(syntax.Name(arguments[0].span, names[0]), value)
         self.store(names[0], value if isinstance(value, InputError) else matrix(value))
 
-    def _load(self, line: Line) -> None:
+    def _load(self, line: Line, start: int = 0, into: str = "") -> None:
+        """Obeys `load` at `start` of the line. A file that cannot be read could hold anything."""
         span = line.statement.span
-        self._loaded = self.source.error(
-            "load is not supported, as data files of MATLAB are not read", span
+        try:
+            contents, is_table = loaded(self._load_arguments(line, start), self._read)
+        except ValueError as reason:
+            self._fail_to_load(self.source.error(str(reason), span), into, span)
+            return
+        numbers = sum(value.size for value in contents.values() if value is not None)
+        self.calculator.spend(
+            _STEPS_FOR_A_FILE + len(contents) + numbers / _NUMBERS_IN_A_STEP, span
         )
+        wholes = {name.partition(".")[0] for name in contents}
+        if not into and (own := wholes.intersection(options.STRUCTURES)):
+            message = f"this would replace {listing(sorted(own))}, which is not supported"
+            self._fail_to_load(self.source.error(message, span), into, span)
+            return
+        for name in [into] if into else wholes:
+            self.store(name, None)
+        for name, value in contents.items():
+            full = name if not into else into if is_table else f"{into}.{name}"
+            self.store(
+                full,
+                self.source.error(f"{full} is not a real matrix", span) if value is None else value,
+            )
+
+    def _load_arguments(self, line: Line, start: int) -> list[str]:
+        rest = line.statement.text[start:].strip().removeprefix("load").strip()
+        if not rest.startswith("("):
+            return [word.strip("'") for word in re.findall(r"'[^']*'|\S+", rest)]
+        try:
+            call = self._expression(line, start)
+            arguments = call.arguments if isinstance(call, syntax.Call) else []
+            texts = [self.calculator.texts(argument, self.lookup) for argument in arguments]
+        except InputError as error:
+            raise ValueError(self.postponed(error, line.statement.span).message) from None
+        return [] if None in texts else [text for part in texts for text in part or ()]
+
+    def _fail_to_load(self, error: InputError, into: str, span: Span) -> None:
+        if into:
+            self.store(into, error)
+            return
+        self._loaded = error
         self.calculator.spend(len(self.variables), span)
         self.variables.update(
-            {name: self._loaded for name in self.variables if not name.startswith("options_")}
+            {name: error for name in self.variables if not name.startswith("options_")}
         )
-        self._dynare.warn(
-            span, "load is not run; if its file holds M_, oo_ or options_, the result differs"
-        )
+        self._dynare.warn(span, f"load is not run, as {error.message}; the result may differ")
 
     def _assign(self, line: Line, assignment: Assignment) -> None:
         span = line.statement.span
@@ -319,10 +369,20 @@ class Workspace:
                     f"changing {name} from MATLAB is not supported: it would change the result",
                     span,
                 )
+        is_whole = assignment.is_plain and not assignment.has_subscript
+        is_own = (
+            assignment.names[0].partition(".")[0] not in options.STRUCTURES if is_whole else False
+        )
+        if is_own and re.fullmatch(r"\s*load\s*\([^()]*\)\s*", line.code[assignment.value_start :]):
+            self._load(line, assignment.value_start, assignment.names[0])
+            return
         value: Value
         try:
             value = self._assigned_value(line, assignment)
+            # An eval that could be computed has only looked up a name.
+            self._inspect(line._replace(code=re.sub(r"\beval\b", "    ", line.code)))
         except InputError as error:
+            self._inspect(line)
             value = self.postponed(error, span)
         for name in assignment.names:
             self._set(name, value, span)
@@ -330,6 +390,10 @@ class Workspace:
     def _set(self, name: str, value: Value, span: Span) -> None:
         if name == "M_.params":
             self._set_parameters(value, span)
+        elif name == "Sigma_e":
+            message = "Sigma_e is not supported; give the variances in a shocks block"
+            self._dynare.set_covariance(self.source.error(message, span), span)
+            self.store(name, value)
         elif name == "M_.Sigma_e":
             self._dynare.set_covariance(value, span)
         else:
@@ -350,7 +414,7 @@ class Workspace:
         if assignment.is_plain:
             expression = self._expression(line, assignment.value_start)
             if not assignment.has_subscript:
-                texts = self.calculator.texts(expression)
+                texts = self.calculator.texts(expression, self.lookup)
                 return self.calculator.value(expression, self.lookup) if texts is None else texts
             value = self.calculator.value(expression, self.lookup)
             target = self._expression(line, 0, assignment.target_end)

@@ -120,6 +120,9 @@ _ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "rem": lambda a, b: _remainder(np.fmod, a, b),
     "power": lambda a, b: real_only(np.power, a, b),
     "normcdf": lambda x, mean=0, sd=1: _special("ndtr", (x - mean) / _deviation(sd)),
+    "logncdf": lambda x, mean=0, sd=1: _special(
+        "ndtr", (np.log(np.maximum(x, 0)) - mean) / _deviation(sd)
+    ),
     "norminv": lambda p, mean=0, sd=1: mean + _deviation(sd) * _special("ndtri", p),
     "normpdf": lambda x, mean=0, sd=1: (
         np.exp(-(((x - mean) / sd) ** 2) / 2) / _deviation(sd) / math.sqrt(math.tau)
@@ -144,9 +147,9 @@ FUNCTIONS = frozenset(
 )
 # These take some 20 times as long for each number as an addition does.
 SLOW = frozenset(
-    """power mod rem round atan2 normcdf norminv normpdf erf erfc erfinv erfcinv gamma gammaln
-    factorial exp expm1 cbrt sin cos tan atan sinh cosh tanh asinh log ln log2 log10 log1p asin
-    acos acosh atanh""".split()
+    """power mod rem round atan2 normcdf norminv normpdf logncdf erf erfc erfinv erfcinv gamma
+    gammaln factorial exp expm1 cbrt sin cos tan atan sinh cosh tanh asinh log ln log2 log10 log1p
+    asin acos acosh atanh""".split()
 )
 
 

@@ -6,6 +6,7 @@ in steps, so that no file can keep the importer busy for long.
 """
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -35,6 +36,9 @@ _STEPS_FOR_A_CALL = 5
 # An inverse of order n is charged as this many times n^3 products.
 _PRODUCTS_FOR_AN_INVERSE = 4
 
+_OF_TEXTS = ("<cell>", "cellstr", "char", "deblank", "<row>", "<matrix>")
+# Only so far: eval gives the value of a name.
+_BY_NAME, _DOTTED_NAME = ("isfield", "eval"), r"[A-Za-z_]\w*(\.[A-Za-z_]\w*)*"
 _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "+": np.add,
     "-": np.subtract,
@@ -64,9 +68,14 @@ def _is_everything(index: Expression) -> bool:
 class Calculator:
     """Computes expressions, with a `Lookup` for their names, and counts a whole file's steps."""
 
-    def __init__(self, source: Source, known_texts: Callable[[str], Texts | None]) -> None:
+    def __init__(
+        self,
+        source: Source,
+        known_texts: Callable[[str], Texts | None],
+        has_field: Callable[[str, str], bool | None],
+    ) -> None:
         self.source = source
-        self._known_texts = known_texts
+        self._known_texts, self._has_field = known_texts, has_field
         self._steps = 0.0
         self._ends: list[int] = []
         """What `end` means in each index that is being computed, the innermost last."""
@@ -110,15 +119,35 @@ class Calculator:
             raise self.source.error(f"this must be one number, not {value.size}", expression.span)
         return float(value.item())
 
-    def texts(self, expression: Expression) -> Texts | None:
+    def texts(self, expression: Expression, lookup: Lookup) -> Texts | None:
         """The strings in a string or a cell array, or None if the expression is not text."""
         if isinstance(expression, syntax.Name):
             return (expression.text,) if expression.quoted else self._known_texts(expression.text)
-        if isinstance(expression, syntax.Call) and expression.callee.text in ("<cell>", "cellstr"):
-            parts = [self.texts(argument) for argument in expression.arguments]
-            if None not in parts:
-                return tuple(text for part in parts for text in part or ())
-        return None
+        if not isinstance(expression, syntax.Call):
+            return None
+        name, arguments = expression.callee.text, expression.arguments
+        if (names := self._known_texts(name)) is not None:
+            return self._one_of(names, arguments, lookup)
+        if name not in _OF_TEXTS or (name == "<matrix>" and len(arguments) != 1):
+            return None
+        texts: list[str] = []
+        for argument in arguments:
+            if (part := self.texts(argument, lookup)) is None or (
+                name == "<row>" and len(part) != 1
+            ):
+                return None
+            texts += part
+        self.spend(sum(map(len, texts)) / _TEXTS_IN_A_STEP, expression.span)
+        if name == "<row>":
+            return ("".join(texts),)
+        return tuple(map(str.rstrip, texts) if name == "deblank" else texts)
+
+    def _one_of(self, names: Texts, arguments: list[Expression], lookup: Lookup) -> Texts | None:
+        """`names{i}`, or `names(i, :)`. One string may be no list, so it is not indexed."""
+        if len(names) < 2 or not arguments or not all(map(_is_everything, arguments[1:])):
+            return None
+        position = self.scalar(arguments[0], lookup)
+        return (names[int(position) - 1],) if position in range(1, len(names) + 1) else None
 
     def _value(self, expression: Expression, lookup: Lookup) -> Floats:
         self.spend(1, expression.span)
@@ -176,7 +205,7 @@ class Calculator:
     def _function(self, name: str, arguments: list[Expression], lookup: Lookup) -> Any:
         """The result of a function, or None if it is not known in this form."""
         if name in SEARCHES or name == "get_param_by_name":
-            texts = [found for found in map(self.texts, arguments) if found is not None]
+            texts = [found for each in arguments if (found := self.texts(each, lookup)) is not None]
             self._steps += sum(map(len, texts)) / _TEXTS_IN_A_STEP
             if len(texts) != len(arguments):
                 return None
@@ -185,6 +214,15 @@ class Calculator:
             positions = search("loc", [self._known_texts("M_.param_names") or (), *texts])
             known = self._named(syntax.Name(arguments[0].span, "M_.params"), lookup)
             return None if positions is None else known[int(positions.item()) - 1]
+        match (
+            name,
+            arguments,
+            self.texts(arguments[-1], lookup) if name in _BY_NAME and arguments else None,
+        ):
+            case "isfield", [syntax.Name(text=structure), _], (field,):
+                return self._has_field(structure, field)
+            case "eval", [written], (text,) if re.fullmatch(_DOTTED_NAME, text):
+                return self._named(syntax.Name(written.span, text), lookup)
         if name == "<cell>":
             raise ValueError("a cell array cannot be used as a number")
         if name not in matlab_functions.FUNCTIONS:
