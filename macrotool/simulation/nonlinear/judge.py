@@ -112,12 +112,15 @@ class Judge:
         uneven = 0.25 + 1.5 * ((0.5 + _GOLDEN * np.arange(x.shape[1])) % 1)
         moves = abs(solve(_ROUNDING * magnitudes * uneven * rounded, ROUGH))
         sizes = np.maximum(abs(x), np.where(self._explicit, magnitudes, 0.0))
-        if not (moves <= ACCURATE * sizes.max(axis=0)).all():
-            sizes = self.sizes(x, magnitudes)
-        sizes = sizes.max(axis=0)
         # An implicit equation gives its variable no size, and the variable may well be zero.
         largest = max(
             abs(x).max(), _SHARE_OF_IMPLICIT * magnitudes.max(), min(magnitudes.max(), 1.0)
         )
+        if not (moves <= ACCURATE * sizes.max(axis=0)).all():
+            # So may one that is only a multiple of it.
+            is_zero = ~self._explicit & (abs(x).max(axis=0) < _LOST * min(largest, 1.0))
+            lent = np.where(is_zero, min(largest, 1.0), x)
+            sizes = variable_sizes(lent, magnitudes, self._explicit, partial(self._behind, x))
+        sizes = sizes.max(axis=0)
         sizes = np.where(self._explicit & (sizes > 0), sizes, np.maximum(sizes, largest))
         return np.where(np.isnan(moves), np.inf, moves / (sizes + UNDERFLOW))
