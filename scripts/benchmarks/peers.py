@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from scripts.benchmarks.make_multicountry import model_text
-from scripts.benchmarks.timing import agrees, run_process
+from scripts.benchmarks.timing import Run, agrees, run_process
 
 _DYNARE_SETTINGS = [("block,bytecode", ""), ("", ""), ("use_dll", "stack_solve_algo=6")]
 _DYNARE_SCRIPT = """
@@ -47,10 +47,21 @@ def modelflow(expected: Path) -> Peer | None:
     return min(found, key=lambda peer: peer.solve, default=None)
 
 
+def has_dynare() -> bool:
+    if shutil.which("octave") and Path("/usr/lib/dynare").exists():
+        return True
+    print("skipping Dynare: install Debian's package dynare", file=sys.stderr)
+    return False
+
+
+def run_dynare(text: str) -> Run:
+    Path("peer.mod").write_text(text)
+    return run_process(["octave", "--no-gui", "--quiet", "--eval", "dynare peer"])
+
+
 def dynare(countries: int, expected: Path) -> list[Peer]:
     """Each setting that agrees."""
-    if not shutil.which("octave") or not Path("/usr/lib/dynare").exists():
-        print("skipping Dynare: install Debian's package dynare", file=sys.stderr)
+    if not has_dynare():
         return []
     found = []
     for model_options, solver_options in _DYNARE_SETTINGS:
@@ -60,8 +71,7 @@ def dynare(countries: int, expected: Path) -> list[Peer]:
         ):
             continue
         text, _, solve = model_text(countries, 200, model_options, solver_options).rpartition("\n")
-        Path("peer.mod").write_text(text + _DYNARE_SCRIPT.format(solve=solve))
-        run = run_process(["octave", "--no-gui", "--quiet", "--eval", "dynare peer"])
+        run = run_dynare(text + _DYNARE_SCRIPT.format(solve=solve))
         if agrees(Path("dynare.csv").read_text(), expected):
             found.append(
                 Peer(

@@ -95,7 +95,7 @@ def test_an_edited_include_is_read_again(solve, write):
             "system('touch ran'); v = 1;",
             "system is not supported: MATLAB code is never run, and this could change the result",
         ),
-        ("v = 1; load values.mat", "load is not supported, as data files of MATLAB are not read"),
+        ("v = 1; load values.mat", "there is no file values.mat to load"),
         ("v = 1; while v < 3, v = v + 1; end", "MATLAB's while is not supported"),
         (
             "oo_.exo_simul(2) = 1;",
@@ -110,8 +110,8 @@ def test_an_edited_include_is_read_again(solve, write):
             "initval_file is not supported: it would change the result",
         ),
         (
-            "ramsey_model(planner_discount = 0.9);",
-            "ramsey_model is not supported: it would change the result",
+            "ramsey_constraints; y > 0; end;",
+            "ramsey_constraints is not supported: it would change the result",
         ),
         ("var(log) z;", "var(log) is not supported: it would change the model"),
         (
