@@ -13,11 +13,11 @@ from macrotool.api.reading.models import ModelSource
 from macrotool.api.reading.tables import TableSource
 from macrotool.arrays import frozen
 from macrotool.errors import InputError, listing
-from macrotool.linear.responses import lasting_peaks
+from macrotool.linear.responses import are_still, peaks
 from macrotool.linear.statistics import forecast_shares, statistics
 from macrotool.results.moments import Moments
 
-_LAGS = 5
+_LAGS, _FIRST_PERIODS = 5, 20
 
 
 @describes(ScenarioOptions)
@@ -73,9 +73,9 @@ def moments(
     smoothing = float(written.linear.hp if hp is None and not ahead else hp or 0)
     for note in written.remarks.on_moments if written.remarks else ():
         job.notes(note)
-    reached = lasting_peaks(job.space, job.twin)
-    job.judge_rounding(reached)
-    is_still, by_impulse = reached.are_rounding[:, 0], decompose and not ahead
+    early = peaks(job.space, job.twin, _FIRST_PERIODS)
+    job.judge_rounding(early)
+    is_still, by_impulse = are_still(job.space, job.twin, early), decompose and not ahead
     found = statistics(job.space, job.twin, is_still, smoothing, _LAGS, by_impulse=by_impulse)
     shares = forecast_shares(job.space, job.twin, ahead) if ahead else found.shares
     wanders = np.isnan(found.deviations)

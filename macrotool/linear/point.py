@@ -17,7 +17,8 @@ from macrotool.arrays import Floats
 from macrotool.compiler.compiled import CompiledModel
 from macrotool.data.grid import Notify
 from macrotool.errors import InputError, MacrotoolError, SolveError, listing
-from macrotool.linear.slopes import put_at_rest
+from macrotool.linear.slopes import Slopes, put_at_rest
+from macrotool.linear.verdict import NEAR_ONE
 from macrotool.scenario.frame import Frame
 from macrotool.scenario.needs import check_parameters
 from macrotool.scenario.undefined import describe_failure, leaf_name, show_equation
@@ -215,10 +216,9 @@ class Point:
         from macrotool.simulation.steady.search import find_rest
 
         size = self.compiled.size
-        if np.isnan(values[:size]).any() and self.is_linear:
+        if self.is_linear and not self.compiled.model.steady_equations:
             values[:size] = np.nan_to_num(values[:size])
-            put_at_rest(self.frame, values)
-            if not self.compiled.model.steady_equations and not self._missed(_ROUNDING, 0.0):
+            if self._solves_linear(values):
                 return values
         start = self.given.copy()
         start.overrides, start.parameters = self.frame.overrides, self.frame.parameters
@@ -226,6 +226,33 @@ class Point:
         for note in rest.warnings if self.is_linear else doubts(start, rest, settled):
             self.notify(note)
         return self._refined(rest.values)
+
+    @cached_property
+    def _slopes(self) -> Slopes:
+        return Slopes(self.frame, [])
+
+    def _solves_linear(self, values: Floats) -> bool:
+        """Puts the only solution into `values`, if there is one. That needs no sizes to go by."""
+        frame = self.frame
+        put_at_rest(frame, values)
+        if not self._missed(_ROUNDING, 0.0):
+            return True
+        with suppress(SolveError, np.linalg.LinAlgError):
+            system = self._slopes.system(frame)
+            pattern, units = system.pattern, system.units
+            static = np.zeros((pattern.size, pattern.size))
+            np.add.at(static, (pattern.equation, pattern.variable), system.slopes)
+            inverse = np.linalg.inv(static)
+            # The later steps remove rounding, and catch up with steady() in the equations.
+            for _ in range(_ROUNDS if abs(inverse).max() < 1 / NEAR_ONE else 0):
+                residuals = self._residuals.rows(frame.arrays(), frame.first, 1)[0, : pattern.size]
+                values[: pattern.size] -= units.variables * (
+                    inverse @ (units.equations * residuals)
+                )
+                values[:] = self._without_traces(values)
+                if not self._missed(_ROUNDING, 0.0):
+                    return True
+        return False
 
     def _check_at_rest(self) -> None:
         """`steady` equations and unchecked formulas may give a point that the model leaves."""

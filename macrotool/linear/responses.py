@@ -16,7 +16,6 @@ import numpy as np
 
 from macrotool.arrays import Flags, Floats
 from macrotool.linear.solution import Solution
-from macrotool.linear.system import scatter
 
 # A number is real if the twin has this share of it right.
 _SHARED = 1e-3
@@ -55,10 +54,14 @@ def state_space(solution: Solution, impulses: Floats, rows: Sequence[int]) -> St
 
 def in_time(space: StateSpace, periods: int) -> Iterator[Floats]:
     """Each period's y, in balanced units."""
-    response, state = space.direct, space.loading
+    response, rows, state = space.direct, space.by_state, space.loading
     for _ in range(periods):
         yield response
-        response, state = space.by_state @ state, space.transition @ state
+        response = rows @ state
+        if len(rows) < state.shape[1]:
+            rows = rows @ space.transition
+        else:
+            state = space.transition @ state
 
 
 def is_rounding(size: Floats, gap: Floats, scale: Floats | float) -> Flags:
@@ -89,18 +92,19 @@ def peaks(space: StateSpace, twin: StateSpace, periods: int) -> Peaks:
     return Peaks(sizes, gaps, is_rounding(sizes, gaps, space.reach))
 
 
-def lasting_peaks(space: StateSpace, twin: StateSpace) -> Peaks:
-    """For all impulses at once, and for ever.
+def are_still(space: StateSpace, twin: StateSpace, early: Peaks) -> Flags:
+    """Whether no impulse ever moves each variable. `early` has shown that of most.
 
-    What has not moved after as many periods as the state has entries never will. The impulses are
-    brought to one size and mixed, so that one path serves for all.
+    What has not moved after as many periods as the state has entries never will.
     """
-    mix = ((2 + scatter(len(space.reach))) / np.where(space.reach > 0, space.reach, 1.0))[:, None]
-    space, twin = (
-        each._replace(direct=each.direct @ mix, loading=each.loading @ mix, reach=np.ones(1))
-        for each in (space, twin)
-    )
-    return peaks(space, twin, len(space.transition) + 1)
+    still: Flags = np.asarray(early.are_rounding.all(axis=1))
+    if (unsure := still & space.by_state.any(axis=1)).any():
+        space, twin = (
+            each._replace(by_state=each.by_state[unsure], direct=each.direct[unsure])
+            for each in (space, twin)
+        )
+        still[unsure] = peaks(space, twin, len(space.transition) + 1).are_rounding.all(axis=1)
+    return still
 
 
 def responses(space: StateSpace, periods: int, are_rounding: Flags) -> Floats:

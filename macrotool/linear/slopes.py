@@ -47,7 +47,8 @@ class Slopes:
                 is_rounding = (near > _GROWTH * sizes) & (far > _GROWTH * near)
             slopes[is_rounding[: len(slopes)]] = 0.0
             direct[is_rounding[len(slopes) :].reshape(direct.shape)] = 0.0
-        return System(self.pattern, slopes, direct, units or balanced_units(self.pattern, slopes))
+        units = units or balanced_units(self.pattern, slopes, direct)
+        return System(self.pattern, slopes, direct, units)
 
     def _exact(self, frame: Frame) -> tuple[Floats, Floats]:
         arrays = frame.arrays()

@@ -110,24 +110,28 @@ class Units(NamedTuple):
     variables: Floats
 
 
-def balanced_units(pattern: Pattern, slopes: Floats) -> Units:
+def balanced_units(pattern: Pattern, slopes: Floats, direct: Floats) -> Units:
     """Least squares first, and then the largest slope of each row and column is brought to 1."""
-    size, used = pattern.blocks.size, slopes != 0
-    rows, columns, logs = pattern.equation[used], pattern.variable[used], np.log2(abs(slopes[used]))
+    size, used, (moved, inputs) = pattern.blocks.size, slopes != 0, np.nonzero(direct)
+    own, width = int(used.sum()), size + direct.shape[1]
+    rows = np.append(pattern.equation[used], moved)
+    columns = np.append(pattern.variable[used], size + inputs)
+    logs = np.log2(abs(np.append(slopes[used], direct[moved, inputs])))
     largest = np.full(size, -np.inf)
     np.maximum.at(largest, rows, logs)
     weights = np.where(logs < largest[rows] - _FAINT, _FAINT_WEIGHT, 1.0)
-    links = np.bincount(rows * size + columns, weights, size * size).reshape(size, size)
+    links = np.bincount(rows * width + columns, weights, size * width).reshape(size, width)
     in_row = np.maximum(links.sum(axis=1), 1)
     row_means = np.bincount(rows, weights * logs, size) / in_row
     normal = np.diag(links.sum(axis=0) + _RIDGE) - links.T @ (links / in_row[:, None])
-    in_column = np.bincount(columns, weights * logs, size)
+    in_column = np.bincount(columns, weights * logs, width)
     by_column = np.linalg.solve(normal, links.T @ row_means - in_column)
     by_row = -row_means - links @ by_column / in_row
-    more = balance(np.exp2(logs + by_row[rows] + by_column[columns]), rows, columns, size)
+    scaled = np.exp2(logs + by_row[rows] + by_column[columns])
+    more = balance(scaled[:own], rows[:own], columns[:own], size)
     equations, variables = (
         np.exp2(np.rint(first + np.log2(second)))
-        for first, second in zip((by_row, by_column), more, strict=True)
+        for first, second in zip((by_row, by_column[:size]), more, strict=True)
     )
     return Units(equations, variables)
 
