@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Unpack
 
 from macrotool import limits
-from macrotool.api.linearised import Linearised
+from macrotool.api.linearised import Impulses, Linearised
 from macrotool.api.options import ScenarioOptions, checked_periods, describes
 from macrotool.api.reading.models import ModelSource
 from macrotool.api.reading.tables import TableSource
@@ -24,7 +24,7 @@ def irf(
     data: TableSource = None,
     *,
     variables: str | Sequence[str] | None = None,
-    impulses: str | Sequence[str] | None = None,
+    impulses: Impulses = None,
     periods: int | None = None,
     logs: bool | None = None,
     **options: Unpack[ScenarioOptions],
@@ -38,7 +38,7 @@ def irf(
         data: As for `steady`: the inputs of the last period. Shocks need none.
         variables: Such as "output,rate". By default, all endogenous variables.
         impulses: The shocks, such as "demand,cost". By default, all that have a variance. With a
-            size, as in "G=10" or "add(C)=1", any input can be one.
+            size, as in "G=10" or {"add(C)": 1}, any input can be one.
         periods: How many. By default, 40.
         logs: Whether to give the deviations of logarithms, in place of levels.
         **options: Those below, which set the steady state as for `steady`.

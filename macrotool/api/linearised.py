@@ -17,9 +17,11 @@ from macrotool.linear.approximation import Approximation
 from macrotool.linear.impulses import chosen_impulses
 from macrotool.linear.point import Point
 from macrotool.linear.responses import Peaks, state_space
+from macrotool.scenario.fixed_series import warn_of_fixed_series
 from macrotool.scenario.formulas import find_input, find_variable, name_list
 from macrotool.scenario.inputs import Input
 
+Impulses = str | Sequence[str] | Mapping[str, float] | None
 _NAMES_SHOWN = 6
 # The twin exaggerates rounding some fifty times, so a gap this wide puts the eighth digit in doubt.
 _IN_DOUBT = 1e-6
@@ -35,7 +37,7 @@ class Linearised:
         options: Mapping[str, Any],
         *,
         variables: str | Sequence[str] | None,
-        impulses: str | Sequence[str] | None,
+        impulses: Impulses,
         logs: bool | None,
     ) -> None:
         """`impulses` of None are those of the model's `linear` block, and () are all its shocks."""
@@ -47,6 +49,7 @@ class Linearised:
                     ["--shocks chooses the impulses of irf, and in Python that is impulses="],
                 )
         self.scenario = LoadedScenario(model, data, options, data_optional=True, to_linearise=True)
+        self._has_own_data = bool(as_list(data))
         self.compiled = compiled = self.scenario.compiled
         self.notes, block = self.scenario.notes, compiled.model.linear
         named = name_list(compiled, variables or block.variables or self.scenario.model.endogenous)
@@ -66,6 +69,8 @@ class Linearised:
             self.notes(warning)
 
         self.impulses, matrix = chosen_impulses(point.frame, inputs, sizes, self.notes)
+        moved = [item for item, row in zip(inputs, matrix, strict=True) if row.any()]
+        warn_of_fixed_series(compiled, moved, self.notes)
         first_input = approximation.slopes.pattern.size
         rows = [
             v if v < compiled.size else first_input + inputs.index(Input(SERIES, v)) for v in shown
@@ -90,11 +95,16 @@ class Linearised:
                 " cancel"
             )
 
-    def _sizes(self, impulses: str | Sequence[str] | None) -> dict[Input, float | None]:
+    def _sizes(self, impulses: Impulses) -> dict[Input, float | None]:
         compiled = self.compiled
         if impulses is None:
             own = compiled.model.linear.impulses
             return {Input(SERIES, compiled.positions[name]): size for name, size in own.items()}
+        if isinstance(impulses, Mapping):
+            return {
+                find_input(compiled, name, "impulses"): _size(f"{name}={size}", str(size))
+                for name, size in impulses.items()
+            }
         sizes: dict[Input, float | None] = {}
         for text in name_list(compiled, impulses):
             name, equals, written = (text, "", "") if text in compiled.positions else _split(text)
@@ -118,6 +128,11 @@ class Linearised:
                 f"warning: the formulas for the steady state set {listing(reset, _NAMES_SHOWN)},"
                 " so the values given for them are not used"
             )
+        if self._has_own_data and (hidden := self._hidden_data()):
+            warnings.append(
+                f"warning: the linear block gives {listing(hidden, _NAMES_SHOWN)}, so their data"
+                " are not used; --shock changes them"
+            )
         raised = [f"{compiled.names[v]} = {values[v]:g}" for v in compiled.shocks if values[v]]
         if raised:
             warnings.append(
@@ -125,6 +140,18 @@ class Linearised:
                 f" {listing(raised, _NAMES_SHOWN)}"
             )
         return warnings
+
+    def _hidden_data(self) -> list[str]:
+        compiled, table = self.compiled, self.scenario.table
+        given = compiled.model.linear.values
+        inputs = [name for name in given if compiled.positions[name] >= compiled.size]
+        later = {name for each in self.scenario.later_data for name in each.names}
+        last = table.window(table.end, 1, inputs)[0].tolist()
+        return [
+            name
+            for name, value in zip(inputs, last, strict=True)
+            if abs(value - given[name]) > 0 and (compiled.model.data is None or name in later)
+        ]
 
     def _is_users(self, position: int, value: float) -> bool:
         own = self.compiled.model.linear.parameters

@@ -114,11 +114,12 @@ class _Reader:
 
     def _preference(self, keyword: str, written: syntax.Expression, bindings: Bindings) -> Equation:
         graph, node = self.graph, self.plain.lower(written, bindings)
-        offsets = [graph.args[leaf][1] for leaf in graph.leaves([node], "series")]
-        if keyword == "discount" and offsets:
+        used = [graph.args[leaf] for leaf in graph.leaves([node], "series")]
+        if keyword == "discount" and used:
             raise self.source.error("the discount cannot depend on a variable", written.span)
-        if any(offsets):
-            message = "the loss cannot have lags or leads; define a variable for such a term"
+        inputs = {self.symbols[name][1] for name in self.inputs if name in self.symbols}
+        if graph.leaves([node], "addfactor") or any(lag or v in inputs for v, lag in used):
+            message = "the loss cannot have inputs, lags or leads; define a variable for each"
             raise self.source.error(message, written.span)
         return Equation(node, node, None, self.source.excerpt(*written.span), [])
 

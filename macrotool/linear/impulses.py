@@ -43,10 +43,13 @@ def chosen_impulses(
             continue
         columns.append(column if size is None else column / column[at] * size)
         own[name] = float(columns[-1][at])
+    explained = [name for name in skipped if lower[compiled.model.shocks.index(name)].any()]
+    if explained:
+        notify(f"{listing(explained, 6)} has no impulse, as earlier shocks explain all of it")
     if not own:
         raise _no_impulse(skipped if sizes else [])
-    if skipped and sizes:
-        notify(f"warning: leaving out {listing(skipped, 6)}, with no variance of their own")
+    if sizes and (still := [name for name in skipped if name not in explained]):
+        notify(f"warning: leaving out {listing(still, 6)}, with no variance")
     matrix = np.column_stack(columns)
     if joint := [name for name, moved in zip(own, matrix.T, strict=True) if (moved != 0).sum() > 1]:
         notify(
@@ -58,7 +61,9 @@ def chosen_impulses(
 
 def _no_impulse(named: list[str]) -> InputError:
     if named:
-        return InputError(f"{listing(named, 6)} has no variance; give a size, as in {named[0]}=1")
+        return InputError(
+            f"{listing(named, 6)} has no variance of its own; give a size, as in {named[0]}=1"
+        )
     return InputError(
         "the model has no shock with a variance",
         None,

@@ -25,6 +25,8 @@ _MOST_DOUBLINGS = 30
 _NEGLIGIBLE, _NO_DIRECTION = 1e-9, 1e-8
 # Narrower factors cost less to carry than to compress.
 _NARROW = 24
+# Rounding this small has so few possible values that the twin may have the same.
+_LAST_DIGITS = 2e-14
 
 
 class Covariances(NamedTuple):
@@ -64,7 +66,8 @@ def without_roots(
         return space, np.zeros(len(space.units), dtype=bool)
     (rest, loadings), (_, others) = _split(space, is_lasting), _split(twin, is_lasting)
     scale = np.maximum(abs(space.by_state).max(axis=1), 1.0)
-    return rest, ~is_rounding(loadings, abs(loadings - others), scale)
+    is_real = ~is_rounding(loadings, abs(loadings - others), scale)
+    return rest, is_real & (loadings > _LAST_DIGITS * scale)
 
 
 def is_unit_root(root: complex) -> bool:

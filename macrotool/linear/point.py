@@ -87,7 +87,12 @@ class Point:
         """A line on a steady state that was searched for, if it is not the one that was given."""
         start = self._start
         moved = np.flatnonzero((start != 0) & (abs(values - start) > _FAR * abs(start)))
-        if self.is_linear or self.linear.formulas or not len(moved):
+        if self.is_linear or self.linear.formulas:
+            return []
+        if len(guessed := np.flatnonzero(np.isnan(start))):
+            pairs = [f"{self.compiled.names[v]} = {values[v]:.4g}" for v in guessed]
+            return [f"this is at {listing(pairs, 3)}; other starting values may give another state"]
+        if not len(moved):
             return []
         pairs = [f"{self.compiled.names[v]} = {values[v]:.4g} (from {start[v]:.4g})" for v in moved]
         return [f"this is at a steady state with {listing(pairs, 3)}; there may be another"]

@@ -16,8 +16,9 @@ def preferences(frame: Frame) -> Preferences:
     """At a frame's steady state, where the loss must be least. Its slope would otherwise count."""
     compiled, block = frame.compiled, frame.compiled.model.linear
     (loss,), graph = block.loss, compiled.model.graph.copy()
-    leaves = graph.leaves([loss.left], "series")
-    own = {leaf for leaf in leaves if graph.args[leaf][0] < compiled.size}
+    own = set(graph.leaves([loss.left], "series"))
+    if any(graph.args[leaf][0] >= compiled.size for leaf in own):
+        raise InputError("the loss cannot have inputs; define a variable for each", loss.place())
     first = gradient(graph, loss.left, own)
     second = {leaf: gradient(graph, slope, own) for leaf, slope in first.items()}
     discount = block.discount[0].left if block.discount else graph.number(1)
@@ -40,4 +41,6 @@ def preferences(frame: Frame) -> Preferences:
         message = f"the discount must be above 0 and at most 1, not {values[discount]:g}"
         raise InputError(message, block.discount[0].place())
     instruments = np.array([compiled.positions[name] for name in block.discretion])
+    if held := [compiled.names[v] for v in instruments if frame.is_held(frame.first, v)]:
+        raise InputError(f"--fix cannot hold {listing(held)}, which is left to discretion")
     return Preferences(weights, float(values[discount]), instruments)

@@ -19,7 +19,7 @@ from macrotool.errors import SolveError
 from macrotool.linear.moments import Covariances, is_unit_root
 from macrotool.linear.responses import StateSpace
 
-_FEWEST, _MOST = 512, 2**17
+_FEWEST, _MOST = 512, 2**20
 # The error left is about the square of the last change.
 _SETTLED = 1e-6
 # Rounding scatters a root of 1 that occurs three times by about 1e-5.
@@ -74,4 +74,8 @@ def filtered_covariances(
         after = sums.matrix.diagonal() / count
         if (counting * abs(after - before) <= _SETTLED * after).all():
             return Covariances(sums.matrix / count, sums.lagged / count, sums.by_impulse / count)
-    raise SolveError("a cycle lasts too long for the filtered moments to be computed")
+    raise SolveError(
+        "a cycle lasts too long for the filtered moments to be computed",
+        None,
+        ["the model has a complex or negative root very near the unit circle; --hp 0 works"],
+    )

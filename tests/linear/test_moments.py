@@ -30,11 +30,32 @@ def test_only_what_loads_on_a_unit_root_lacks_moments(unit):
     result = parse(
         f"""shock e = 3, u = 4;
         p = p(-1) + 0.7 * e; growth_ = (p - p(-1)) / 0.7;
-        q = 0.3 * p + u; gap = {unit} * (q - 0.3 * p); faint = u + {unit} * 1e-4 * p;"""
+        q = 0.3 * p + u; gap = {unit} * (q - 0.3 * p); faint = u + {unit} * p;"""
     ).moments()
     assert_equal(result.sd, [NAN, 3, NAN, 4 * unit, NAN])
     assert np.isnan(result.mean).tolist() == [True, False, True, False, True]
     assert "have no moments: p, q, faint" in result.notes[-1]
+
+
+def test_rounding_is_not_taken_for_a_unit_root():
+    result = parse(
+        """shock e = 1, u = 1; a = a(-1) + 1e6 * e; nil = 0;
+        b = 1e-12 * a(-1) + 0.0005 * diff(nil, 4) + 1e-6 * u;
+        c = 0.5 * c(-1) + 2e-9 * a(-1) + 1000 * diff(b) + 0.001 * u;"""
+    ).moments()
+    assert_equal(result.sd, [NAN, 0, NAN, NAN])
+
+
+def test_a_faint_link_does_not_hide_other_responses():
+    result = parse(
+        "shock e = 1, u = 2; a = u; b = 1e-9 * a; c = 0.9 * c(-2) + 1e-9 * b + e + u;"
+    ).moments(variables="a,b")
+    assert_equal(result.sd, [2, 2e-9])
+
+
+def test_with_no_data_the_stable_steady_state_is_taken():
+    result = parse("shock e = 3; x = 0.5 * x(-1)^2 + 0.375 + e;").moments()
+    assert_equal([*result.mean, *result.sd], [0.5, 3 / 0.75**0.5])
 
 
 def test_a_double_unit_root():

@@ -73,6 +73,7 @@ def test_any_input_is_an_impulse_with_a_size(model):
     result = loaded.irf(impulses="g=10,add(y)=-1", periods=2)
     np.testing.assert_allclose(result.values[:, :, 0], [[60, 30], [-1, -0.5]])
     assert loaded.irf(impulses="g=1", end=2000, shocks="g += 1")["g"]["y"][0] == pytest.approx(4)
+    assert loaded.irf(impulses={"g": 10})["g"]["y"][0] == pytest.approx(60)
     assert "give a size, as in g=1" in message(InputError, loaded.irf, impulses="g")
     assert "no shock with a variance" in message(InputError, loaded.irf)
 
@@ -165,6 +166,23 @@ def test_discretion_follows_the_textbook(unit):
     assert "no equilibrium" in message(
         SolveError, parse(text.replace("loss ", "loss -9 * ").replace("+ 0.25", "- 0.25")).irf
     )
+
+
+def test_discretion_is_not_quietly_overruled(model, write):
+    text = TAYLOR + "linear { discretion rate; loss inflation^2 + gap^2; }"
+    loaded = model(text, rate=[0])
+    assert "--fix cannot hold rate" in message(InputError, loaded.irf, fix="rate")
+    notes = loaded.irf(replace=write("r.mdl", "rate = 3 * inflation;")).notes
+    assert "still leave rate to discretion" in str(notes)
+    for term in ("(gap - e)^2", "gap(-1)^2"):
+        assert "inputs, lags or leads" in message(InputError, parse, text.replace("gap^2", term))
+
+
+def test_what_an_impulse_or_a_file_does_not_reach_earns_a_warning(model):
+    loaded = model("exogenous g; series h = 2 * g; y = h + g; linear { values g = 5; }", g=[1])
+    notes = str(loaded.irf("m.csv", impulses="g=1").notes)
+    assert "the series h is computed beforehand" in notes
+    assert "the linear block gives g, so their data are not used" in notes
 
 
 def test_old_models_keep_these_names(model):

@@ -2,6 +2,7 @@
 
 import pytest
 
+import macrotool
 from macrotool import SolveError, steady
 from tests.support import message
 
@@ -76,3 +77,12 @@ def test_a_unit_root_keeps_the_given_state_beside_a_shock_of_zero(model, debt):
     given = {"a": 0, "y": 1.486, "c": 1.486 - 0.04 * debt, "d": debt, "gap": 0}
     result = steady(model(text, **{name: [value] for name, value in given.items()}))
     assert dict(result.values) == pytest.approx(given, abs=1e-12)
+
+
+def test_a_multiple_of_a_variable_that_rests_at_zero_is_determined():
+    model = macrotool.parse(
+        """endogenous p, z, w; z = 100 * p;
+        exp(p) * w = 0.1 * 3 / 0.3 * w^2 / 1.7;
+        w = 1.7 + 0.3 * (w(+1) - 1.7) + 0.1 * z;"""
+    )
+    assert dict(macrotool.steady(model).values) == pytest.approx({"p": 0, "z": 0, "w": 1.7})
