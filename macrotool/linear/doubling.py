@@ -21,7 +21,7 @@ from macrotool.linear.system import Rule, System
 # A span of 2^30 periods parts roots that differ by the 1e-6 that counts as a unit root.
 _MOST_DOUBLINGS = 30
 # Each step squares the error, so what follows a change this small is lost in rounding.
-_SETTLED = 1e-9
+_SETTLED, _NEARLY = 1e-8, 1e-3
 
 
 def improved(system: System, rule: Rule) -> Floats | None:
@@ -43,7 +43,7 @@ def improved(system: System, rule: Rule) -> Floats | None:
         if not size < np.inf:
             return None
         # A change may be nil by chance, as while a long lag has not yet arrived.
-        if size <= _SETTLED and (last <= _SETTLED or abs(back).max() <= _SETTLED):
+        if size <= _SETTLED and (last <= _NEARLY or abs(back).max() <= _SETTLED):
             return guess + error
         to_state, last = to_state + forward[:, states:], size
         ahead = ahead @ ahead + forward[:, :states]

@@ -18,7 +18,7 @@ from macrotool.linear.approximation import Approximation
 from macrotool.linear.point import Point
 from macrotool.scenario.inputs import Input
 from scripts.benchmarks.peers import has_dynare, run_dynare
-from scripts.benchmarks.timing import REFERENCE, Row, typical_unit, whole
+from scripts.benchmarks.timing import REFERENCE, Row, typical_unit, unit, whole
 
 CASES = REFERENCE / "linear" / "irf"
 _GPM6 = "GPM6_IMF13/GPM6_IMF13_rep/GPM6_IMF13_rep.mod"
@@ -70,7 +70,7 @@ def responses() -> Iterator[Row]:
         "N",
         4,
     )
-    again = _one_more_solution(model) / typical_unit()
+    again = statistics.median(_one_more_solution(model) / unit() for _ in range(9))
     yield Row("One more solution of it, at new parameters", again, "N", 0.01)
     if has_dynare():
         text = re.sub(r"stoch_simul\(", "stoch_simul(nograph, ", model.read_text("latin-1"))
