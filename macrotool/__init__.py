@@ -24,6 +24,7 @@ if TYPE_CHECKING:  # Editors and type checkers cannot follow `__getattr__`.
     from macrotool.api.optimize import optimize as optimize
     from macrotool.api.plan import plan as plan
     from macrotool.api.residuals import residuals as residuals
+    from macrotool.api.rule import rule as rule
     from macrotool.api.scenarios import scenarios as scenarios
     from macrotool.api.schedule import schedule as schedule
     from macrotool.api.simulate import simulate as simulate
@@ -43,6 +44,7 @@ if TYPE_CHECKING:  # Editors and type checkers cannot follow `__getattr__`.
     from macrotool.results.plan import NoPlanError as NoPlanError
     from macrotool.results.plan import Plan as Plan
     from macrotool.results.responses import Responses as Responses
+    from macrotool.results.rule import Rule as Rule
     from macrotool.results.scenarios import Scenarios as Scenarios
     from macrotool.results.schedule import Schedule as Schedule
     from macrotool.results.simulation import Simulation as Simulation
@@ -61,6 +63,7 @@ _EXPORTS = {
     "api.optimize": ("optimize",),
     "api.plan": ("plan",),
     "api.residuals": ("residuals",),
+    "api.rule": ("rule",),
     "api.scenarios": ("scenarios",),
     "api.schedule": ("schedule",),
     "api.simulate": ("simulate",),
@@ -76,6 +79,7 @@ _EXPORTS = {
     "results.paths": ("Paths",),
     "results.plan": ("NoPlanError", "Plan"),
     "results.responses": ("Responses",),
+    "results.rule": ("Rule",),
     "results.scenarios": ("Scenarios",),
     "results.schedule": ("Schedule",),
     "results.simulation": ("Simulation",),

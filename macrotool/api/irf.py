@@ -1,10 +1,10 @@
 """`irf`: how the linearised model responds to each shock."""
 
 from collections.abc import Sequence
-from typing import Unpack
+from typing import Any, Unpack
 
 from macrotool import limits
-from macrotool.api.linearised import Impulses, Linearised
+from macrotool.api.linearised import Impulses, Linearised, linear_scenario
 from macrotool.api.options import ScenarioOptions, checked_periods, describes
 from macrotool.api.reading.models import ModelSource
 from macrotool.api.reading.tables import TableSource
@@ -56,9 +56,14 @@ def irf(
         array([2. , 1. , 0.5])
     """
     count = checked_periods(periods, "--periods")
-    job = Linearised(
-        model, data, options, variables=variables, impulses=impulses or None, logs=logs
-    )
+    scenario = linear_scenario(model, data, options)
+    job = Linearised(scenario, variables=variables, impulses=impulses or None, logs=logs)
+    given = {"variables": variables, "impulses": impulses, "periods": periods, "logs": logs}
+    return responses_of(job, count, "irf", **given)
+
+
+def responses_of(job: Linearised, count: int, command: str, **settings: Any) -> Responses:
+    """Over `count` periods, or with 0 the usual number. The `settings` are for the report."""
     count = count or job.compiled.model.linear.periods or _USUAL_PERIODS
     if count * job.space.direct.size > _MOST_VALUES:
         raise InputError(
@@ -77,9 +82,7 @@ def irf(
         notes=job.notes.all(),
         _model=job.compiled.model.name,
         _descriptions=job.descriptions,
-        _provenance=job.scenario.provenance(
-            "irf", variables=variables, impulses=impulses, periods=periods, logs=logs
-        ),
+        _provenance=job.scenario.provenance(command, **settings),
         _page=_page,
     )
 

@@ -1,4 +1,4 @@
-"""What `irf` and `moments` share: from their arguments to the solution for the chosen variables."""
+"""What `irf`, `moments` and `rule` share: from their arguments to the solution."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,6 +13,7 @@ from macrotool.api.reading.tables import TableSource
 from macrotool.arrays import Floats
 from macrotool.compiler.compiled import SERIES
 from macrotool.errors import InputError, counted, listing
+from macrotool.linear.aims import Aims, own_aims
 from macrotool.linear.approximation import Approximation
 from macrotool.linear.impulses import chosen_impulses
 from macrotool.linear.point import Point
@@ -22,9 +23,41 @@ from macrotool.scenario.formulas import find_input, find_variable, name_list
 from macrotool.scenario.inputs import Input
 
 Impulses = str | Sequence[str] | Mapping[str, float] | None
-_NAMES_SHOWN = 6
+_NAMES_SHOWN, _ITERATIONS = 6, 300
 # The twin exaggerates rounding some fifty times, so a gap this wide puts the eighth digit in doubt.
 _IN_DOUBT = 1e-6
+
+
+def linear_scenario(
+    model: ModelSource, data: TableSource, options: Mapping[str, Any]
+) -> LoadedScenario:
+    for text in as_list(options.get("shocks")):
+        if "=" not in str(text):
+            raise InputError(
+                f"--shock changes an input for good, as in {text} = 1",
+                None,
+                ["--shocks chooses the impulses of irf, and in Python that is impulses="],
+            )
+    scenario = LoadedScenario(model, data, options, data_optional=True, to_linearise=True)
+    if as_list(data) and (hidden := _hidden_data(scenario)):
+        scenario.notes(
+            f"warning: the linear block gives {listing(hidden, _NAMES_SHOWN)}, so their data are"
+            " not used; --shock changes them"
+        )
+    return scenario
+
+
+def _hidden_data(scenario: LoadedScenario) -> list[str]:
+    compiled, table = scenario.compiled, scenario.table
+    given = compiled.model.linear.values
+    inputs = [name for name in given if compiled.positions[name] >= compiled.size]
+    later = {name for each in scenario.later_data for name in each.names}
+    last = table.window(table.end, 1, inputs)[0].tolist()
+    return [
+        name
+        for name, value in zip(inputs, last, strict=True)
+        if abs(value - given[name]) > 0 and (compiled.model.data is None or name in later)
+    ]
 
 
 class Linearised:
@@ -32,27 +65,23 @@ class Linearised:
 
     def __init__(
         self,
-        model: ModelSource,
-        data: TableSource,
-        options: Mapping[str, Any],
+        scenario: LoadedScenario,
+        aims: Aims | None = None,
         *,
         variables: str | Sequence[str] | None,
         impulses: Impulses,
         logs: bool | None,
     ) -> None:
-        """`impulses` of None are those of the model's `linear` block, and () are all its shocks."""
-        for text in as_list(options.get("shocks")):
-            if "=" not in str(text):
-                raise InputError(
-                    f"--shock changes an input for good, as in {text} = 1",
-                    None,
-                    ["--shocks chooses the impulses of irf, and in Python that is impulses="],
-                )
-        self.scenario = LoadedScenario(model, data, options, data_optional=True, to_linearise=True)
-        self._has_own_data = bool(as_list(data))
-        self.compiled = compiled = self.scenario.compiled
-        self.notes, block = self.scenario.notes, compiled.model.linear
-        named = name_list(compiled, variables or block.variables or self.scenario.model.endogenous)
+        """`aims` and `impulses` of None are those of the `linear` block. () are all the shocks."""
+        self.scenario, self.notes = scenario, scenario.notes
+        self.compiled = compiled = scenario.compiled
+        block, aims = compiled.model.linear, aims or own_aims(compiled)
+        planned = aims.instruments if aims else ()
+        usual = [
+            *scenario.model.endogenous,
+            *(compiled.names[v] for k, v in planned if k == SERIES),
+        ]
+        named = name_list(compiled, variables or block.variables or usual)
         shown = list(dict.fromkeys(find_variable(compiled, name, "--vars") for name in named))
         if not shown:
             raise InputError("--vars names no variable")
@@ -61,22 +90,26 @@ class Linearised:
         others = [*compiled.shocks, *(variable for variable in shown if variable >= compiled.size)]
         inputs = list(dict.fromkeys([*(Input(SERIES, variable) for variable in others), *sizes]))
 
-        is_changed = any(options.get(key) for key in ("shocks", "fix", "addfactors"))
-        point = Point(self.scenario.final_frame(linear=True), self.notes, strict=not is_changed)
-        approximation = Approximation(point, inputs)
-        values, solution = approximation.solve({})
-        for warning in (*approximation.doubts(), *self._doubts(point, values)):
+        changes = scenario.options.shocks or scenario.options.fix or scenario.addfactors
+        point = Point(scenario.final_frame(linear=True), self.notes, strict=not changes)
+        self.approximation = approximation = Approximation(point, inputs, aims)
+        inputs = approximation.slopes.inputs
+        self.coefficients: dict[str, float] = {}
+        self.initial_loss: float | None = None
+        chosen = self._best_coefficients(aims) if aims and aims.coefficients else {}
+        values, self.solution = approximation.solve(chosen)
+        for warning in (*approximation.doubts(), *self._doubts(point, values, chosen)):
             self.notes(warning)
 
         self.impulses, matrix = chosen_impulses(point.frame, inputs, sizes, self.notes)
         moved = [item for item, row in zip(inputs, matrix, strict=True) if row.any()]
-        warn_of_fixed_series(compiled, moved, self.notes)
-        first_input = approximation.slopes.pattern.size
-        rows = [
-            v if v < compiled.size else first_input + inputs.index(Input(SERIES, v)) for v in shown
-        ]
+        warn_of_fixed_series(compiled, [*moved, *planned, *chosen], self.notes)
+        if aims and aims.sets_instruments and (both := set(moved).intersection(planned)):
+            raise InputError(f"{both.pop().name(compiled)} cannot be a shock and an instrument")
+        rows = [approximation.row(self.solution, Input(SERIES, variable)) for variable in shown]
+        self.twin_solution = approximation.twin(self.solution)
         self.space, self.twin = (
-            state_space(s, matrix, rows) for s in (solution, approximation.twin(solution))
+            state_space(each, matrix, rows) for each in (self.solution, self.twin_solution)
         )
         self.steady: Floats = values[shown]
         self.logs = block.logs if logs is None else logs
@@ -84,6 +117,25 @@ class Linearised:
             self._take_logs(np.array(shown) < compiled.size)
         described = {variable.name: variable.description for variable in compiled.model.variables}
         self.descriptions = tuple(described.get(name, "") for name in self.variables)
+
+    def _best_coefficients(self, aims: Aims) -> dict[int, float]:
+        from macrotool.policy.budget import Budget
+        from macrotool.policy.rules.simple import best_coefficients
+
+        point, names = self.approximation.point, self.compiled.parameter_names
+        chosen_impulses(point.given, self.approximation.slopes.inputs, {}, _unsaid)
+        positions = [each.position for each in aims.coefficients]
+        point.notify = _unsaid
+        best, self.initial_loss = best_coefficients(
+            self.approximation, aims, point.given.parameters[-1, positions], Budget(_ITERATIONS)
+        )
+        point.notify, values = self.notes, best.point.u.tolist()
+        self.coefficients = {names[at]: x for at, x in zip(positions, values, strict=True)}
+        if bound := [n for n, price in zip(self.coefficients, best.prices, strict=True) if price]:
+            self.notes(f"the best simple rule has {listing(bound)} on a bound")
+        if not best.unique:
+            self.notes("the best simple rule is not unique: other coefficients do as well")
+        return dict(zip(positions, values, strict=True))
 
     def judge_rounding(self, found: Peaks) -> None:
         doubt = found.doubt
@@ -114,24 +166,19 @@ class Linearised:
                 raise InputError(f"--shocks gives {item.name(compiled)} two sizes")
         return sizes
 
-    def _doubts(self, point: Point, values: Floats) -> list[str]:
+    def _doubts(self, point: Point, values: Floats, chosen: Mapping[int, float]) -> list[str]:
         """On values of the user's that do not have the effect that they may expect."""
         compiled, given, warnings = self.compiled, point.given, []
         used = point.frame.parameters[-1]
         if reset := [
             compiled.parameter_names[position]
-            for position in {**self.scenario.parameters, **given.overrides}
-            if used[position] != given.parameters[-1, position]
+            for position in {**self.scenario.parameters, **given.overrides, **chosen}
+            if used[position] != chosen.get(position, given.parameters[-1, position])
             and self._is_users(position, given.parameters[-1, position])
         ]:
             warnings.append(
                 f"warning: the formulas for the steady state set {listing(reset, _NAMES_SHOWN)},"
                 " so the values given for them are not used"
-            )
-        if self._has_own_data and (hidden := self._hidden_data()):
-            warnings.append(
-                f"warning: the linear block gives {listing(hidden, _NAMES_SHOWN)}, so their data"
-                " are not used; --shock changes them"
             )
         raised = [f"{compiled.names[v]} = {values[v]:g}" for v in compiled.shocks if values[v]]
         if raised:
@@ -140,18 +187,6 @@ class Linearised:
                 f" {listing(raised, _NAMES_SHOWN)}"
             )
         return warnings
-
-    def _hidden_data(self) -> list[str]:
-        compiled, table = self.compiled, self.scenario.table
-        given = compiled.model.linear.values
-        inputs = [name for name in given if compiled.positions[name] >= compiled.size]
-        later = {name for each in self.scenario.later_data for name in each.names}
-        last = table.window(table.end, 1, inputs)[0].tolist()
-        return [
-            name
-            for name, value in zip(inputs, last, strict=True)
-            if abs(value - given[name]) > 0 and (compiled.model.data is None or name in later)
-        ]
 
     def _is_users(self, position: int, value: float) -> bool:
         own = self.compiled.model.linear.parameters
@@ -168,6 +203,10 @@ class Linearised:
             )
         self.space = self.space._replace(units=self.space.units / levels)
         self.steady = np.where(is_endogenous, np.log(levels), self.steady)
+
+
+def _unsaid(_: str) -> None:
+    """A trial's notes are not about the result."""
 
 
 def _split(text: str) -> tuple[str, str, str]:

@@ -7,7 +7,7 @@ from typing import Unpack
 
 import numpy as np
 
-from macrotool.api.linearised import Linearised
+from macrotool.api.linearised import Linearised, linear_scenario
 from macrotool.api.options import ScenarioOptions, checked_periods, describes
 from macrotool.api.reading.models import ModelSource
 from macrotool.api.reading.tables import TableSource
@@ -68,7 +68,9 @@ def moments(
         raise InputError("--decompose and --correlations each give a table, so use only one")
     if ahead and (hp or not decompose):
         raise InputError("--horizon goes with --decompose, and without --hp")
-    job = Linearised(model, data, options, variables=variables, impulses=(), logs=logs)
+    job = Linearised(
+        linear_scenario(model, data, options), variables=variables, impulses=(), logs=logs
+    )
     written = job.compiled.model
     smoothing = float(written.linear.hp if hp is None and not ahead else hp or 0)
     for note in written.remarks.on_moments if written.remarks else ():

@@ -11,6 +11,7 @@ from macrotool.errors import InputError, suggestion
 
 # Here, so that the command line can list them without loading any solver.
 TERMINALS = ("data", "steady", "level", "growth")
+RULE_METHODS = ("simple", "commitment", "discretion")
 PLAN_METHODS = ("highs", "barrier", "frisch", "decompose")
 
 Job = TypeVar("Job", bound=Callable[..., Any])

@@ -1,5 +1,6 @@
 """The command `macrotool irf`."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,15 +9,12 @@ import click
 from macrotool.api.irf import irf
 from macrotool.cli import console, options
 from macrotool.cli.help import Command
+from macrotool.results.responses import Responses
 
 
 @click.command("irf", cls=Command)
 @options.model
-@options.variables
-@options.names(
-    "--shocks", "impulses", 'The impulses: E,U, or with sizes: "G=10". Default: all shocks.'
-)
-@click.option("--periods", type=int, metavar="N", help="Default: the model's, or else 40.")
+@options.responses
 @options.linearised
 @options.results(options.plot, options.report)
 def command(
@@ -41,6 +39,15 @@ def command(
         from macrotool.report.charts.linear import responses_plot
 
         files[plot] = responses_plot(result, console.tell).image(plot.suffix)
+    deliver_responses(result, output, result.summary if as_json else None, files)
+
+
+def deliver_responses(
+    result: Responses,
+    output: Path | None,
+    summary: Callable[[], dict[str, Any]] | None,
+    files: dict[Path, bytes],
+) -> None:
     header, rows = result._cells()
 
     def table() -> str:
@@ -49,11 +56,4 @@ def command(
         keyed = ([shock, str(period), *values] for shock, period, *values in rows)
         return cells_table(header, keyed, console.width())
 
-    console.deliver(
-        header,
-        rows,
-        output=output,
-        summary=result.summary if as_json else None,
-        for_terminal=table,
-        files=files,
-    )
+    console.deliver(header, rows, output=output, summary=summary, for_terminal=table, files=files)

@@ -25,6 +25,7 @@ _COMMANDS = {
     "steady": "steady",
     "irf": "irf",
     "moments": "moments",
+    "rule": "rule",
     "stochastic": "stochastic",
     "plan": "plan",
     "schedule": "schedule",

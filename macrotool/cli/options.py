@@ -216,6 +216,11 @@ changes = _all(
 last_period = click.option(
     "--to", "end", metavar="PERIOD", help="Use this period's inputs. Default: the last."
 )
+responses = _all(
+    variables,
+    names("--shocks", "impulses", 'The impulses: E,U, or with sizes: "G=10". Default: all shocks.'),
+    click.option("--periods", type=int, metavar="N", help="Default: the model's, or else 40."),
+)
 linearised = _all(
     click.option(
         "--logs/--levels",

@@ -45,8 +45,10 @@ def compile_replaced(base: CompiledModel, source: Source) -> bytes:
         for variable, name in enumerate(base.names[: base.size])
         if name in replaced
     ]
-    if chosen := [name for name in base.model.linear.discretion if name in replaced]:
-        notes.append(f"warning: irf and moments still leave {listing(chosen)} to discretion")
+    if chosen := [name for name in base.model.linear.chosen if name in replaced]:
+        policy = base.model.linear.policy
+        if policy in ("commitment", "discretion") and not patch.linear.policy:
+            notes.append(f"warning: irf and moments still leave {listing(chosen)} to {policy}")
     remarks = base.model.remarks
     remarks = remarks and remarks._replace(notes=[*remarks.notes, *notes])
     if base.model.experiment is not None:
@@ -219,12 +221,11 @@ def _joined_linear(
     defined = {p.name for p in patch.parameters if p.definition is not None}
     old = old._replace(
         impulses={name: size for name, size in old.impulses.items() if name in inputs},
-        discretion=[name for name in old.discretion if name not in inputs],
         parameters={name: value for name, value in old.parameters.items() if name not in defined},
         is_outdated=(old.is_outdated or bool(patch.equations)) and not new.formulas,
     )
-    if not old.discretion:
-        old = old._replace(loss=(), discount=())
+    if new.policy:
+        old = old._replace(lower={}, upper={}, discount=())
     return Linear._make(given or kept for kept, given in zip(old, new, strict=True))
 
 

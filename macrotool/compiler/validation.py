@@ -18,6 +18,7 @@ from macrotool.data.periods import FREQUENCY_NAMES
 from macrotool.errors import InputError
 from macrotool.language.derivation import SIGNATURES
 from macrotool.language.model import (
+    POLICIES,
     Derivation,
     Equation,
     Model,
@@ -155,8 +156,10 @@ def _check_linear(model: Model) -> None:
     numbers = [linear.hp, *sizes, *linear.parameters.values(), *linear.values.values()]
     _require(all(map(math.isfinite, numbers)))
     _within([linear.periods], limits.PERIODS + 1)
-    _require(set(names[: len(model.equations)]).issuperset(linear.discretion))
-    _require(len(linear.loss) == bool(linear.discretion) >= len(linear.discount))
+    _require((parameters if linear.policy == "simple" else set(names)).issuperset(linear.chosen))
+    _require(linear.policy in ("", *POLICIES) and bool(linear.policy) == bool(linear.chosen))
+    _require(len(linear.loss) == bool(linear.policy) >= len(linear.discount))
+    _require(all(map(math.isfinite, [*linear.lower.values(), *linear.upper.values()])))
     for expression in (*linear.loss, *linear.discount):
         _check_equation(expression, model)
     for formula in linear.formulas:

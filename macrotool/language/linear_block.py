@@ -4,6 +4,7 @@ The formulas of `steady` run in order, and each sees what those before it gave. 
 in one another, so that each is left in terms of the values from before the block.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 
 from macrotool import limits
@@ -12,7 +13,7 @@ from macrotool.algebra.graph import LEAVES
 from macrotool.errors import InputError, suggestion
 from macrotool.language import syntax
 from macrotool.language.lowering import Bindings, Lowering, full_name
-from macrotool.language.model import Equation, Linear, Variable
+from macrotool.language.model import POLICIES, Equation, Linear, Variable
 from macrotool.language.parsing import check_expression
 
 _EXAMPLES = {
@@ -25,7 +26,12 @@ _EXAMPLES = {
     "values": "values k = 10;",
     "steady": "steady r = 1 / beta, y = k^alpha;",
     "unchecked": "unchecked;",
+    "simple": "simple phi, rho;",
+    "min": "min phi = 1.1;",
+    "max": "max phi = 3;",
+    "commitment": "commitment rate;",
     "discretion": "discretion rate;",
+    "conditions": "conditions rate;",
     "loss": "loss inflation^2 + 0.25 * gap^2;",
     "discount": "discount 0.99;",
 }
@@ -41,9 +47,15 @@ def read_linear(
     for clause, bindings in clauses:
         reader.add(clause, bindings)
     linear = reader.linear
-    if bool(linear.discretion) != bool(linear.loss) or (linear.discount and not linear.loss):
-        message = "discretion and loss go together, and discount needs both"
-        raise lowering.source.error(message, clauses[-1][0].span)
+    span = clauses[-1][0].span
+    if bool(linear.policy) != bool(linear.loss) or (linear.discount and not linear.loss):
+        message = "loss goes with simple, commitment or discretion, and discount needs both"
+        raise lowering.source.error(message, span)
+    for name in {**linear.lower, **linear.upper}:
+        if linear.policy != "simple" or name not in linear.chosen:
+            raise lowering.source.error(f"{name} has a bound, but simple does not list it", span)
+        if linear.lower.get(name, -math.inf) > linear.upper.get(name, math.inf):
+            raise lowering.source.error(f"the min of {name} is above its max", span)
     return linear
 
 
@@ -100,27 +112,24 @@ class _Reader:
             case "steady", _ if are_pairs:
                 formulas = [self._formula(name, value, bindings) for name, value in pairs]
                 return {"formulas": [*linear.formulas, *filter(None, formulas)]}
-            case "discretion", _ if are_names and not pairs:
-                names = [self._chosen(name, bindings) for name, _ in named]
-                return {"discretion": list(dict.fromkeys([*linear.discretion, *names]))}
+            case _ if keyword in POLICIES and are_names and not pairs:
+                if linear.policy not in ("", keyword):
+                    raise self.source.error(f"the policy is {linear.policy} already", clause.span)
+                kind = "parameter" if keyword == "simple" else "series"
+                names = [*linear.chosen, *(self._known(name, bindings, kind) for name, _ in named)]
+                return {"policy": keyword, "chosen": list(dict.fromkeys(names))}
+            case "min", _ if are_pairs:
+                return {"lower": {**linear.lower, **numbers("parameter")}}
+            case "max", _ if are_pairs:
+                return {"upper": {**linear.upper, **numbers("parameter")}}
             case "loss" | "discount", [(written, None)]:
                 return {keyword: [self._preference(keyword, written, bindings)]}
         return {}
 
-    def _chosen(self, name: syntax.Name, bindings: Bindings) -> str:
-        if (text := self._known(name, bindings, "series")) in self.inputs:
-            raise self.source.error(f"{text} needs an equation for the steady state", name.span)
-        return text
-
     def _preference(self, keyword: str, written: syntax.Expression, bindings: Bindings) -> Equation:
         graph, node = self.graph, self.plain.lower(written, bindings)
-        used = [graph.args[leaf] for leaf in graph.leaves([node], "series")]
-        if keyword == "discount" and used:
+        if keyword == "discount" and graph.leaves([node], "series"):
             raise self.source.error("the discount cannot depend on a variable", written.span)
-        inputs = {self.symbols[name][1] for name in self.inputs if name in self.symbols}
-        if graph.leaves([node], "addfactor") or any(lag or v in inputs for v, lag in used):
-            message = "the loss cannot have inputs, lags or leads; define a variable for each"
-            raise self.source.error(message, written.span)
         return Equation(node, node, None, self.source.excerpt(*written.span), [])
 
     def _unknown(self, name: syntax.Name, text: str, noun: str) -> InputError:
@@ -142,7 +151,7 @@ class _Reader:
         graph, node = self.graph, self.lowering.lower(expression, bindings)
         if not {graph.ops[part] for part in graph.cone([node])} & (LEAVES.keys() - {"number"}):
             value = float(evaluate(graph, [node], lambda *_: 0.0)[node])
-            if abs(value) < float("inf"):
+            if abs(value) < math.inf:
                 return value
         raise self.source.error("this must be a number", expression.span)
 

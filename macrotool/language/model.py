@@ -148,6 +148,7 @@ class Remarks(NamedTuple):
     """The arguments of the error with which such a job ends."""
 
 
+POLICIES = ("simple", "commitment", "discretion", "conditions")
 _LINEAR_EQUATIONS = ("formulas", "loss", "discount")
 
 
@@ -165,8 +166,12 @@ class Linear(NamedTuple):
     formulas: Sequence[Equation] = ()
     """Each has the leaf of a variable or a parameter on its left."""
     unchecked: bool = False
-    discretion: Sequence[str] = ()
-    """The variables that a planner sets, in place of their equations."""
+    policy: str = ""
+    """One of POLICIES, if a planner chooses anything."""
+    chosen: Sequence[str] = ()
+    """The parameters of a simple rule, or else the instruments."""
+    lower: Mapping[str, float] = MappingProxyType({})
+    upper: Mapping[str, float] = MappingProxyType({})
     loss: Sequence[Equation] = ()
     """The planner's in one period, if there is one: the expression is on both sides."""
     discount: Sequence[Equation] = ()

@@ -2,10 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from macrotool.arrays import Floats
 from macrotool.errors import InputError, SolveError, listing
+from macrotool.linear import moments
+from macrotool.linear.aims import Aims
+from macrotool.linear.commitment import with_conditions
+from macrotool.linear.discretion import Preferences, under_discretion
+from macrotool.linear.impulses import impulse_matrix
 from macrotool.linear.kinks import equations_at_kinks
 from macrotool.linear.point import Point
+from macrotool.linear.responses import state_space
 from macrotool.linear.slopes import Slopes
 from macrotool.linear.solution import SHAKE, Solution, by_doubling, solve, twin
 from macrotool.linear.system import System, Units
@@ -13,11 +21,11 @@ from macrotool.scenario.inputs import Input
 
 
 class Approximation:
-    """What does not depend on the parameters is prepared once."""
+    """What does not depend on the parameters is prepared once. `inputs` start with the shocks."""
 
-    def __init__(self, point: Point, inputs: Sequence[Input]) -> None:
-        self.point = point
-        self.slopes = Slopes(point.frame, inputs)
+    def __init__(self, point: Point, inputs: Sequence[Input], aims: Aims | None = None) -> None:
+        self.point, self.aims = point, aims
+        self.slopes = Slopes(point.frame, inputs, aims)
         self.slopes.pattern.check_size()
         self._units: Units | None = None
 
@@ -32,8 +40,8 @@ class Approximation:
                 )
             raise
         frame = self.point.frame
-        if frame.compiled.model.linear.discretion:
-            return values, self._under_discretion(self.slopes.system(frame))
+        if self.aims and self.aims.sets_instruments:
+            return values, self._planned(self.slopes.system(frame))
         solution = by_doubling(self.slopes.system(frame, self._units)) if self._units else None
         try:
             solution = solution or solve(self.slopes.system(frame))
@@ -43,17 +51,49 @@ class Approximation:
         self._units = solution.system.units
         return values, solution
 
-    def _under_discretion(self, system: System) -> Solution:
-        from macrotool.linear.discretion import under_discretion
-        from macrotool.linear.preferences import preferences
-
-        return under_discretion(system, preferences(self.point.frame))
+    def _planned(self, system: System) -> Solution:
+        aims, frame, wiring = self.aims, self.point.frame, self.slopes.wiring
+        assert aims is not None
+        weights = np.zeros((system.pattern.size,) * 2)
+        weights[np.ix_(wiring.watched, wiring.watched)] = aims.weights_at(frame)
+        instruments = np.array([wiring.row(item) for item in aims.instruments])
+        preferences = Preferences(weights, aims.checked_discount(frame), instruments)
+        if aims.method == "discretion":
+            return under_discretion(system, preferences)
+        try:
+            return solve(with_conditions(system, preferences))
+        except SolveError as error:
+            error.message = f"under commitment {error.message}"
+            error.details += ("each instrument must have its own effect on the loss",)
+            raise
 
     def twin(self, solution: Solution) -> Solution:
         """Of the last solution."""
-        if self.point.compiled.model.linear.discretion:
-            return self._under_discretion(solution.system.shaken(SHAKE))
+        if self.aims and self.aims.method == "discretion":
+            return self._planned(solution.system.shaken(SHAKE))
         return twin(solution)
+
+    def row(self, solution: Solution, item: Input) -> int:
+        """Of a variable or an input, as `state_space` counts them."""
+        is_planned = self.aims and self.aims.sets_instruments and item in self.aims.instruments
+        if is_planned or item.is_endogenous(self.point.compiled):
+            return self.slopes.wiring.row(item)
+        return solution.system.pattern.size + self.slopes.inputs.index(item)
+
+    def watched_covariances(self, solution: Solution) -> Floats:
+        """Under the last solution, those of what the aims watch. NaN with a unit root."""
+        frame, count = self.point.frame, len(self.point.compiled.shocks)
+        impulses = np.zeros((len(self.slopes.inputs), count))
+        impulses[:count] = impulse_matrix(frame.compiled, frame.parameters[-1])
+        rows = self.slopes.wiring.watched.tolist()
+        space = state_space(solution, impulses, rows)
+        other = state_space(self.twin(solution), impulses, rows) if space.unit_roots else space
+        space, wanders = moments.without_roots(space, other, moments.is_unit_root)
+        units = np.where(wanders, np.nan, space.units)
+        found: Floats = moments.covariances(space, 0, by_impulse=False).matrix * np.outer(
+            units, units
+        )
+        return found
 
     def doubts(self) -> list[str]:
         """The warnings on the last solution."""

@@ -11,8 +11,8 @@ from macrotool.simulation.steady.search import find_rest
 
 def check_stability(frame: Frame, *, insist: bool, by_formulas: bool) -> Stability | str:
     """The verdict, or the reason that there is none. Only with `insist` may it take long."""
-    if frame.compiled.model.linear.discretion:
-        return "not checked, as the policy is left to discretion; irf checks that"
+    if (policy := frame.compiled.model.linear.policy) in ("commitment", "discretion"):
+        return f"not checked, as the policy is left to {policy}; irf checks that"
     if not insist and not is_quick(frame):
         return "not checked, as the model is large; --stability checks it"
     try:

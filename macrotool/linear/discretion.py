@@ -32,7 +32,7 @@ _DOUBLINGS = 30
 
 class Preferences(NamedTuple):
     weights: Floats
-    """Q, for the model's variables in the user's units."""
+    """Q, in the user's units."""
     discount: float
     instruments: Ints
 
@@ -41,9 +41,9 @@ class _Planner:
     def __init__(self, system: System, preferences: Preferences) -> None:
         self.system, self.discount, size = system, preferences.discount, system.pattern.size
         self.kept = np.delete(np.arange(size), preferences.instruments)
-        units, own = system.units.variables, len(preferences.weights)
-        self.weights = np.zeros((size, size))
-        self.weights[:own, :own] = preferences.weights * np.outer(units[:own], units[:own])
+        self.weights = preferences.weights * np.outer(
+            system.units.variables, system.units.variables
+        )
         self.weights /= abs(self.weights).max()
         self.to_state = system.next_state(np.eye(size))
         self.carried = system.next_state(np.zeros((size, system.lags.length)), carried=True)

@@ -5,13 +5,18 @@ variables that are not linked. Such a slope is known by growing a hundredfold wh
 in their ninth digit, and again when they move in their seventh. A real slope does not.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from macrotool.algebra.derivatives import gradient
+from macrotool.algebra.evaluate import evaluate
 from macrotool.arrays import Floats
+from macrotool.compiler.compiled import ADDFACTOR, KINDS, SERIES, CompiledModel
 from macrotool.errors import SolveError
-from macrotool.linear.system import Pattern, System, Units, balanced_units, scatter
+from macrotool.linear.aims import Aims
+from macrotool.linear.system import System, Units, balanced_units, scatter
+from macrotool.linear.wiring import Read, Wiring
 from macrotool.scenario.frame import Frame
 from macrotool.scenario.inputs import Input
 
@@ -27,13 +32,34 @@ def put_at_rest(frame: Frame, values: Floats) -> None:
 
 
 class Slopes:
-    """For one model and the inputs that move."""
+    """For one model, the inputs that move, and what any `aims` watch or set."""
 
-    def __init__(self, frame: Frame, inputs: Sequence[Input]) -> None:
-        self.inputs = inputs
-        self.pattern = Pattern(frame.compiled, inputs)
+    def __init__(self, frame: Frame, inputs: Sequence[Input], aims: Aims | None = None) -> None:
+        compiled = frame.compiled
+        self.inputs, self._aims = list(inputs), aims
+        planned = aims.instruments if aims and aims.sets_instruments else ()
+        planned = [item for item in planned if not item.is_endogenous(compiled)]
+        self.inputs += [item for item in planned if item not in inputs]
+        self._reads = dict(self._read_by(aims, compiled)) if aims else {}
+        names = aims.names if aims else ()
+        self.wiring = Wiring(compiled, self.inputs, planned, names, list(self._reads))
+        self.pattern = self.wiring.pattern
         self._by_variables = frame.kernels().jacobian()
-        self._by_inputs = frame.kernels().input_jacobian() if inputs else None
+        self._by_inputs = frame.kernels().input_jacobian() if self.inputs else None
+
+    def _read_by(self, aims: Aims, compiled: CompiledModel) -> Iterator[tuple[Read, int]]:
+        """What moves in the watched expressions, each with the node of its slope."""
+        graph = aims.graph
+        for at, root in enumerate(aims.watched):
+            leaves = {
+                leaf: item
+                for kind in (SERIES, ADDFACTOR)
+                for leaf in graph.leaves([root], KINDS[kind])
+                if (item := Input(kind, graph.args[leaf][0])).is_endogenous(compiled)
+                or item in self.inputs
+            }
+            for leaf, slope in gradient(graph, root, leaves).items():
+                yield (at, leaves[leaf], graph.args[leaf][1]), slope
 
     def system(self, frame: Frame, units: Units | None = None) -> System:
         """Of a frame at rest. The `units` of one nearby save finding new ones."""
@@ -56,7 +82,10 @@ class Slopes:
         by_inputs = np.zeros(0)
         if self._by_inputs is not None:
             by_inputs = self._by_inputs.rows(arrays, frame.first, 1)[0]
-        return self.pattern.arrange(by_variables, by_inputs)
+        nodes = list(self._reads.values())
+        found = evaluate(self._aims.graph, nodes, frame.leaves(frame.first)) if self._aims else {}
+        by_reads = np.array([found[node] for node in nodes], dtype=float)
+        return self.wiring.arrange(by_variables, by_inputs, by_reads)
 
     def _nudged(self, frame: Frame, share: float) -> Floats:
         """The sizes of all the slopes, when each value and parameter moves by about this share."""
@@ -74,6 +103,8 @@ class Slopes:
         else:
             equation, column = np.unravel_index(np.isfinite(direct).argmin(), direct.shape)
             name = self.inputs[int(column)].name(compiled)
+        if equation >= compiled.size:
+            return SolveError(f"at the steady state, {pattern.names[equation]} has no finite slope")
         return SolveError(
             f"at the steady state, this equation has no finite slope in {name}",
             compiled.equations[equation].place(),

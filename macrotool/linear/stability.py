@@ -6,7 +6,7 @@ from macrotool.linear.failures import Stability, stability_of
 from macrotool.linear.schur import find_roots
 from macrotool.linear.slopes import Slopes, put_at_rest
 from macrotool.linear.solution import by_doubling
-from macrotool.linear.system import Pattern
+from macrotool.linear.wiring import Wiring
 from macrotool.scenario.frame import Frame
 from macrotool.simulation.jacobian.banded import SingularError
 
@@ -15,7 +15,7 @@ _LARGEST_UNASKED = 800
 
 
 def is_quick(frame: Frame) -> bool:
-    return Pattern(frame.compiled, []).length <= _LARGEST_UNASKED
+    return Wiring(frame.compiled).pattern.length <= _LARGEST_UNASKED
 
 
 def stability(frame: Frame, steady_values: Floats) -> Stability | None:

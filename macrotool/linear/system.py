@@ -4,8 +4,7 @@
 
 y has the current values and e the inputs that move. The *state* x has each variable's lags, and u
 the expectations of its leads. Both go from one period away to the furthest, so no equations are
-added for long lags or leads. An input that has lags gets a variable that copies it. Leads of inputs
-are expected to be zero, and drop out.
+added for long lags or leads.
 
 Given a guess Z, write u = Z x' + w, where x' is the next state. Solving for y gives a `Rule`:
 
@@ -25,9 +24,7 @@ import numpy as np
 
 from macrotool import limits
 from macrotool.arrays import Floats, Ints
-from macrotool.compiler.compiled import CompiledModel
 from macrotool.errors import InputError
-from macrotool.scenario.inputs import Input
 from macrotool.simulation.jacobian.banded import Banded, Blocks, SingularError, balance
 
 # Scaling leaves one factor free in each part of the model. This much pull towards 1 settles it.
@@ -46,25 +43,10 @@ def scatter(count: int) -> Floats:
 class Pattern:
     """Which slope goes where. It is the same at all values of the parameters."""
 
-    def __init__(self, compiled: CompiledModel, inputs: Sequence[Input]) -> None:
-        own, uses = compiled.endogenous_uses, compiled.input_uses
-        column = np.full((2, len(compiled.names)), -1)
-        for position, (kind, variable) in enumerate(inputs):
-            column[kind, variable] = position
-        which = column[uses.kind, uses.variable]
-        self._current = np.flatnonzero((which >= 0) & (uses.offset == 0))
-        self._lagged = np.flatnonzero((which >= 0) & (uses.offset < 0))
-        copied = np.array(sorted(set(which[self._lagged].tolist())), dtype=np.int64)
-        copies = compiled.size + np.arange(len(copied))
-        self.names = compiled.names[: compiled.size] + [inputs[i].name(compiled) for i in copied]
-        self.size, self.input_count = len(self.names), len(inputs)
-        self.equation = np.concatenate([own.equation, uses.equation[self._lagged], copies])
-        self.variable = np.concatenate(
-            [own.variable, copies[np.searchsorted(copied, which[self._lagged])], copies]
-        )
-        self.offset = np.concatenate([own.offset, uses.offset[self._lagged], 0 * copies])
-        self._direct = uses.equation[self._current], which[self._current]
-        self._copying = copies, copied
+    def __init__(self, names: Sequence[str], equation: Ints, variable: Ints, offset: Ints) -> None:
+        """Each link is a variable that an equation reads at a lead. Equations go by their names."""
+        self.names, self.size = names, len(names)
+        self.equation, self.variable, self.offset = equation, variable, offset
         self.length = self.size + sum(int(self._furthest(side).sum()) for side in (-1, 1))
         """Of x, y and u together."""
 
@@ -88,14 +70,6 @@ class Pattern:
         return Blocks(
             Banded(self.size, self.equation, self.variable, self.offset, np.zeros((1, 0)))
         )
-
-    def arrange(self, by_variables: Floats, by_inputs: Floats) -> tuple[Floats, Floats]:
-        """The slope of each link, and D, from those of `endogenous_uses` and `input_uses`."""
-        copies, copied = self._copying
-        direct = np.zeros((self.size, self.input_count))
-        direct[self._direct] = by_inputs[self._current]
-        direct[copies, copied] = -1.0
-        return np.concatenate([by_variables, by_inputs[self._lagged], np.ones(len(copies))]), direct
 
     @cached_property
     def probe(self) -> Floats:

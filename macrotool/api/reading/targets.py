@@ -25,7 +25,7 @@ from macrotool.policy.statement.targets import (
 _TOML_LINE = r"""(?m)^\s*(\[.*\]\s*(#.*)?$|[\w."'-]+\s*=)"""
 
 
-def read_targets(scenario: LoadedScenario, source: Any) -> Targets:
+def read_targets(scenario: LoadedScenario, source: Any, *, needs_paths: bool = True) -> Targets:
     """`source` is a path, a mapping with the keys of the TOML form, a frame, or None."""
     if source is None:
         source = scenario.model.path.with_suffix(".targets.toml")
@@ -33,7 +33,8 @@ def read_targets(scenario: LoadedScenario, source: Any) -> Targets:
             raise InputError(f"there is no {describe(source)}; name a file with --targets")
         announce("targets", source, scenario.notes)
     if isinstance(source, Mapping):
-        return _with_files(scenario, targets_from_mapping(source, "targets"), Path())
+        stated = targets_from_mapping(source, "targets", needs_paths=needs_paths)
+        return _with_files(scenario, stated, Path())
     if isinstance(source, str | os.PathLike):
         content, path = scenario.reader.content(source, "targets", limits.TARGETS_BYTES)
         name = display_name(describe(path))
@@ -41,7 +42,8 @@ def read_targets(scenario: LoadedScenario, source: Any) -> Targets:
             text = decode(content, name, scenario.notes)
             after_hint = re.sub(r"(?i)^sep=.", "", text)  # Excel's line that names the separator.
             if path.suffix.lower() == ".toml" or re.search(_TOML_LINE, after_hint):
-                return _with_files(scenario, parse_targets(text, name), path.parent)
+                stated = parse_targets(text, name, needs_paths=needs_paths)
+                return _with_files(scenario, stated, path.parent)
         source = read_grid(
             content, name, scenario.compiled.names, scenario.reader.options, scenario.notes
         )

@@ -8,7 +8,7 @@ does. Each statement on the way is obeyed, refused, or listed as ignored, as `ke
 from collections.abc import Collection, Sequence
 
 from macrotool.data.table import Table
-from macrotool.importers.dynare import keywords, planner
+from macrotool.importers.dynare import keywords, planner, simple_rule
 from macrotool.importers.dynare.experiment import Experiment
 from macrotool.importers.dynare.options import lasting_options
 from macrotool.importers.dynare.splitting import Statement
@@ -45,6 +45,7 @@ class Commands:
         self.source = state.source
         self.steady = steady
         self.experiment = experiment = Experiment(state)
+        self.simple_rule = simple_rule.SimpleRule(state)
         self.reach = lags, leads
         self.ignored: dict[str, None] = {}
         self.table: Table | None = None
@@ -135,7 +136,9 @@ class Commands:
     def _ignore(self, statement: Statement) -> None:
         keyword = statement.keyword
         self.ignored[keyword] = None
-        if keyword in ("resid", "stoch_simul"):
+        if keyword in simple_rule.KEYWORDS:
+            self.simple_rule.obey(statement)
+        elif keyword in ("resid", "stoch_simul"):
             self.steady.apply_formulas(variables=False, parameters=True)
         elif keyword in keywords.CHANGING_PARAMETERS and (
             self.steady.will_run or self._to_linear_job

@@ -27,9 +27,9 @@ _IGNORED_BLOCKS = words(
     svar_identification moment_calibration irf_calibration shock_groups init2shocks generate_irfs
     epilogue matched_moments filter_initial_state heteroskedastic_shocks matched_irfs"""
 )
-WITH_RESPONSES = words("stoch_simul ramsey_policy discretionary_policy")
+WITH_RESPONSES = words("stoch_simul ramsey_policy discretionary_policy osr")
 # `irf` and `moments` take the file as it stands at the first of these.
-LINEAR_COMMANDS = WITH_RESPONSES | words("estimation osr calib_smoother")
+LINEAR_COMMANDS = WITH_RESPONSES | words("estimation calib_smoother")
 # A file without a perfect-foresight experiment is read as far as the first of these.
 OTHER_EXPERIMENTS = LINEAR_COMMANDS | words("identification dynare_sensitivity method_of_moments")
 IGNORED = (
@@ -49,7 +49,7 @@ IGNORED = (
 )
 # They may leave other values in the parameters, which matters only to an experiment after them.
 CHANGING_PARAMETERS = (OTHER_EXPERIMENTS - WITH_RESPONSES) | words(
-    """shock_decomposition realtime_shock_decomposition initial_condition_decomposition
+    """osr shock_decomposition realtime_shock_decomposition initial_condition_decomposition
     conditional_forecast prior_function posterior_function"""
 )
 # Anything between these and their ; is another statement, after a ; that is missing.

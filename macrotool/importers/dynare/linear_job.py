@@ -15,6 +15,7 @@ from macrotool.importers.dynare.equations import Converter
 from macrotool.importers.dynare.keywords import WITH_RESPONSES
 from macrotool.importers.dynare.options import checked_options, written_options
 from macrotool.importers.dynare.planner import DISCOUNT
+from macrotool.importers.dynare.simple_rule import SimpleRule
 from macrotool.importers.dynare.splitting import Statement
 from macrotool.importers.dynare.state import NAMES_SHOWN, State
 from macrotool.importers.dynare.steady_commands import Steady
@@ -34,8 +35,11 @@ _OTHER_FILTERS = {
 class LinearJob:
     """Of a state that has been followed to the `command`, or to the end if there is none."""
 
-    def __init__(self, state: State, steady: Steady, command: Statement | None) -> None:
+    def __init__(
+        self, state: State, steady: Steady, command: Statement | None, rule: SimpleRule
+    ) -> None:
         self.state, self.steady, self.command = state, steady, command
+        self.rule = rule
         self.span = command.span if command else (0, 0)
         self.keyword = command.keyword if command else ""
         self.warnings: list[str] = []
@@ -79,9 +83,6 @@ class LinearJob:
         return [syntax.Linear(made)] if made else []
 
     def _judge_command(self, *, is_linear: bool) -> None:
-        if self.keyword == "osr":
-            message = "osr is not supported: the responses would be those under its best rule"
-            raise self.state.source.error(message, self.span)
         if self._option("partial_information"):
             raise self.state.source.error("partial_information is not supported", self.span)
         if self.keyword == "estimation":
@@ -126,8 +127,12 @@ class LinearJob:
                 yield word, [(number(span, value), None)]
         if self._option("loglinear"):
             yield "logs", []
-        if file.planner and not file.planner.commits:
-            yield "discretion", [(name(span, text), None) for text in file.planner.instruments]
+        if self.keyword == "osr" and not file.planner:
+            yield from self.rule.clauses(span)
+        elif file.planner:
+            own = [text for text in file.names("endogenous") if text not in file.auxiliaries]
+            policy = "conditions" if file.planner.commits else "discretion"
+            yield policy, [(name(span, text), None) for text in file.planner.instruments or own]
             yield "loss", [(file.objective(), None)]
             yield "discount", [(name(span, DISCOUNT), None)]
 

@@ -35,6 +35,7 @@ _STOCHASTIC = words(
 )
 _PLANNING = words("instruments planner_discount planner_discount_latex_name")
 _ACCEPTED = {
+    "osr": _SOLVING | _STOCHASTIC | words("opt_algo optim huge_number silent_optimizer"),
     "ramsey_model": _PLANNING,
     "ramsey_policy": _SOLVING | _STOCHASTIC | _PLANNING,
     "discretionary_policy": _SOLVING | _STOCHASTIC | _PLANNING | words("discretionary_tol"),

@@ -19,7 +19,15 @@ from macrotool.language.source import Source, Span
 from macrotool.language.syntax import Expression, Name
 
 _STARTS = {
-    "dynare": ["declarations", "equations", "assignments", "shocks", "homotopy", "expression"],
+    "dynare": [
+        "declarations",
+        "equations",
+        "assignments",
+        "shocks",
+        "homotopy",
+        "weights",
+        "expression",
+    ],
     "matlab": ["expression"],
     "dynare_macro": ["definition", "loop", "expression"],
 }

@@ -139,7 +139,7 @@ class State:
         name = self.require(target, "parameter")
         value: float | InputError
         try:
-            value = self._number(expression)
+            value = self.number(expression)
         except InputError as error:
             value = self.workspace.postponed(error, statement.span)
         self.set_parameter(syntax.Name(target.span, name), value)
@@ -205,18 +205,18 @@ class State:
                 return matrix(value)
         return matrix(math.nan) if self.file.role(name.text) else self.workspace.lookup(name)
 
-    def _number(self, expression: syntax.Expression, scope: Scope | None = None) -> float:
+    def number(self, expression: syntax.Expression, scope: Scope | None = None) -> float:
         return self.workspace.calculator.scalar(expression, lambda name: self.lookup(name, scope))
 
     def finite(self, expression: syntax.Expression, scope: Scope | None = None) -> float:
         """The value of an expression, which must be one finite number."""
-        value = self._number(expression, scope)
+        value = self.number(expression, scope)
         if not math.isfinite(value):
             names = (part for part in syntax.walk(expression) if isinstance(part, syntax.Name))
             unset = [
                 n.text
                 for n in names
-                if self.file.role(n.text) == "parameter" and math.isnan(self._number(n, scope))
+                if self.file.role(n.text) == "parameter" and math.isnan(self.number(n, scope))
             ]
             reason = (
                 f"{listing(sorted(set(unset)))} has no value yet"

@@ -16,7 +16,7 @@ from typing import Protocol
 from macrotool.algebra.linearity import first_nonlinear
 from macrotool.data.table import Table
 from macrotool.errors import InputError, MacrotoolError, Place, listing
-from macrotool.importers.dynare import keywords
+from macrotool.importers.dynare import keywords, simple_rule
 from macrotool.importers.dynare.commands import Commands
 from macrotool.importers.dynare.declarations import ModFile, comment_lines
 from macrotool.importers.dynare.linear_job import LinearJob
@@ -113,7 +113,7 @@ def _with_linear_job(model: "_Reading", job: "_Reading", notes: Sequence[str] = 
         table = model.commands.table
         at_zero = [name for name, v in zip(table.names, table.values.T, strict=True) if not v.any()]
         shocks = shock_statements(state, set(at_zero))
-        linear = LinearJob(state, steady, job.commands.last)
+        linear = LinearJob(state, steady, job.commands.last, job.commands.simple_rule)
         values = dict(zip(table.names, table.values[-1].tolist(), strict=True))
         block = linear.block(model.parameters, values, is_linear=job.first_nonlinear() is None)
     except InputError as error:
@@ -228,6 +228,8 @@ class _Reading:
         """The note on what was passed over, if anything was."""
         display = ["MATLAB display code"] if self.state.workspace.ignored_display else []
         ignored = list(dict.fromkeys([*also, *self.commands.ignored, *display]))
+        if not also and self.commands.last and self.commands.last.keyword == "osr":
+            ignored = [word for word in ignored if word not in simple_rule.KEYWORDS]
         return [f"{self.source.name}: ignoring {listing(ignored)}"] if ignored else []
 
     def imported(

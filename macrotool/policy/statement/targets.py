@@ -99,12 +99,14 @@ def targets_from_table(table: Table) -> Targets:
     )
 
 
-def parse_targets(text: str, file: str) -> Targets:
+def parse_targets(text: str, file: str, *, needs_paths: bool = True) -> Targets:
     """The targets in the text of a TOML file. `file` is its name, for errors."""
-    return targets_from_mapping(parse_toml(text, file), file, text)
+    return targets_from_mapping(parse_toml(text, file), file, text, needs_paths=needs_paths)
 
 
-def targets_from_mapping(document: Mapping[str, Any], file: str, text: str = "") -> Targets:
+def targets_from_mapping(
+    document: Mapping[str, Any], file: str, text: str = "", *, needs_paths: bool = True
+) -> Targets:
     """The targets in parsed TOML, or in a mapping like it. `text` lets errors show their line."""
     top = Section(document, file, text)
     top.allow(_TOP_KEYS)
@@ -113,7 +115,7 @@ def targets_from_mapping(document: Mapping[str, Any], file: str, text: str = "")
         raise top.error("horizon", 'horizon can only be "shortest"')
     targets = Targets(
         file=file,
-        targets=[_target(section) for section in top.sections("targets")],
+        targets=[_target(section, needs_paths) for section in top.sections("targets")],
         instruments=[_instrument(section) for section in top.sections("instruments")],
         start=top.label("from"),
         end=top.label("to"),
@@ -136,10 +138,10 @@ def targets_from_mapping(document: Mapping[str, Any], file: str, text: str = "")
     return targets
 
 
-def _target(section: Section) -> Target:
+def _target(section: Section, needs_paths: bool) -> Target:
     section.allow(_TARGET_KEYS, _TOP_KEYS)
     name = section.title()
-    if ("path" in section.values) == ("reach" in section.values):
+    if needs_paths and ("path" in section.values) == ("reach" in section.values):
         raise InputError(f"the target {name.text} needs either path or reach", name.place)
     reach = section.number("reach", 0.0, signed=True) if "reach" in section.values else None
     weight = _schedule(section, "weight") or Schedule(1.0, name.place)

@@ -19,6 +19,7 @@ from macrotool.results.optimization import Optimization
 from macrotool.results.paths import Paths
 from macrotool.results.plan import Plan
 from macrotool.results.responses import Responses
+from macrotool.results.rule import Rule
 from macrotool.results.scenarios import Scenarios
 from macrotool.results.schedule import Schedule
 from macrotool.results.simulation import Simulation
@@ -45,6 +46,8 @@ def chart_of(result: object) -> Chart:
             return series.multipliers_plot(result, _notify)
         case Responses():
             return responses_plot(result, _notify)
+        case Rule():
+            return responses_plot(result.responses, _notify)
         case Moments():
             return moments_plot(result, _notify)
         case Estimation():

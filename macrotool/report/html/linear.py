@@ -1,14 +1,17 @@
-"""The pages of responses and of moments."""
+"""The pages of responses, of moments and of rules."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from macrotool.arrays import Floats
 from macrotool.report.charts.linear import moments_plot, moments_subject, responses_plot
 from macrotool.report.html.markup import Html, table, tag
 from macrotool.report.html.still import picture, still_page
+from macrotool.report.text.rules import loss_text
 from macrotool.report.text.tables import number
 from macrotool.results.moments import Moments
 from macrotool.results.responses import Responses
+from macrotool.results.rule import Rule
 
 # A chart of many panels takes seconds to draw, and nobody reads a larger table on a page.
 _MOST_SHOCKS, _MOST_ROWS, _MOST_COLUMNS = 12, 1000, 40
@@ -29,7 +32,23 @@ def _numbers(key: str, rows: Sequence[object], columns: Sequence[str], values: F
     return tag("div", table([key, *columns[:_MOST_COLUMNS]], cells), *remark, class_="figures")
 
 
-def responses_page(result: Responses) -> str:
+def rule_page(result: Rule) -> str:
+    def shown(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Html:
+        cells = ([name, *map(number, values)] for name, *values in rows)
+        return tag("div", table(header, cells), class_="figures")
+
+    tables = shown(*result._cells()), shown(["in the loss", "variance"], result.variances.items())
+    opening = [
+        tag("p", loss_text(result)),
+        tag("div", *tables, class_="tables"),
+        tag("h2", "Responses"),
+    ]
+    return responses_page(result.responses, "policy rule", opening)
+
+
+def responses_page(
+    result: Responses, title: str = "responses", opening: Sequence[Html] = ()
+) -> str:
     notes = list(result.notes)
     if len(result.shocks) > _MOST_SHOCKS:
         notes.append(
@@ -38,6 +57,7 @@ def responses_page(result: Responses) -> str:
         )
     unit = "logarithms" if result.logs else "levels"
     parts = [
+        *opening,
         tag("p", f"Deviations of {unit} from the steady state, after an impulse in period 1."),
         _numbers("", ["steady state"], result.variables, result.steady[None]),
     ]
@@ -49,7 +69,7 @@ def responses_page(result: Responses) -> str:
             picture(responses_plot(result, notes.append, shock)),
             tag("details", tag("summary", "The numbers"), values),
         ]
-    return still_page(f"{result._model}: responses", parts, result._provenance, notes)
+    return still_page(f"{result._model}: {title}", parts, result._provenance, notes)
 
 
 def moments_page(result: Moments) -> str:
