@@ -1,5 +1,7 @@
 """`optimize`: read the targets, search, and give the optimum or why there is none."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,7 +11,7 @@ from macrotool.api.reading.inputs import LoadedScenario
 from macrotool.api.reading.models import ModelSource
 from macrotool.api.reading.tables import TableSource
 from macrotool.api.reading.targets import read_targets
-from macrotool.errors import InputError, listing
+from macrotool.errors import InputError, Place, listing
 from macrotool.policy.budget import Progress
 from macrotool.policy.methods import METHODS, NEWTON_METHODS, Choices
 from macrotool.policy.planner import Planner, Solved
@@ -20,6 +22,7 @@ from macrotool.simulation.settings import check_solver_options
 
 # Wide enough for constraints in any units, and their squares.
 _LEAST_EPS, _GREATEST_EPS = 1e-30, 1e30
+_USUAL_REPLICAS = 1000
 
 
 @describes(ScenarioOptions)
@@ -34,6 +37,14 @@ def optimize(
     gradient: str = "adjoint",
     eps: float | None = None,
     progress: Progress | None = None,
+    discretion: bool = False,
+    draws: str | Sequence[str] | None = None,
+    resample: str | None = None,
+    equations: str | Sequence[str] | None = None,
+    replicas: int = 1000,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
     **options: Unpack[ScenarioOptions],
 ) -> Optimization:
     """Find the instrument paths that best meet the targets, and check that they are optimal.
@@ -51,6 +62,14 @@ def optimize(
         eps: For the descent and penalty methods, the first eps, in the constraints' own units. By
             default it is chosen, and each constraint is divided by the size of its terms.
         progress: A function that is told the number of iterations so far, and the objective.
+        discretion: Whether each period's policymaker sets only that period's instruments.
+        draws: As for `stochastic`. With these or `resample`, the mean loss is minimised.
+        resample: As for `stochastic`.
+        equations: The same.
+        replicas: The same.
+        seed: The same.
+        workers: The same.
+        scheduler: The same.
         **options: Those below. Shocks come before the policy is chosen.
 
     Returns:
@@ -59,7 +78,8 @@ def optimize(
     Raises:
         InputError: A file or an argument is wrong, or a value that the run needs is missing.
         NotOptimalError: The search ended without an optimum. Its `result` is the best point.
-        SolveError: The model has no solution from which to start.
+        SolveError: The model has no solution from which to start; or with `discretion` or draws,
+            no equilibrium or optimum is found.
 
     Example:
         >>> goal = {"targets": {"UN": {"path": {1980: 300}}}, "instruments": {"IG": {}}}
@@ -67,19 +87,48 @@ def optimize(
         array([300.])
     """
     choices = _checked_choices(method, tol, max_iter, gradient, eps)
+    is_random = bool(draws or resample or equations)
+    if discretion and is_random:
+        raise InputError(
+            "--discretion does not go with draws; `rule` has both, in the linearised model"
+        )
+    if (workers or scheduler or replicas != _USUAL_REPLICAS or seed) and not is_random:
+        raise InputError("--replicas, --seed, --workers and --scheduler need --draw or --resample")
+    if (discretion or is_random) and method != "auto":
+        raise InputError("--discretion and draws have methods of their own, so leave out --method")
     scenario = LoadedScenario(model, data, options)
     stated = read_targets(scenario, targets)
-    solved = Planner(scenario, choices, max_iter, progress).solve(stated)
-    told = scenario.provenance(
-        "optimize",
-        method=method,
-        tol=tol,
-        max_iter=max_iter,
-        gradient=gradient,
-        eps=eps,
-        targets=stated.text or targets,
+    if (discretion or is_random) and stated.shortest:
+        raise InputError(
+            "the shortest horizon does not go with --discretion or draws", Place(stated.file)
+        )
+    given = {"method": method, "tol": tol, "max_iter": max_iter, "gradient": gradient, "eps": eps}
+
+    def told(**more: Any) -> Provenance:
+        return scenario.provenance("optimize", **given, **more, targets=stated.text or targets)
+
+    if not (discretion or is_random):
+        return _optimum(
+            scenario, Planner(scenario, choices, max_iter, progress).solve(stated), told
+        )
+    from macrotool.api import optimize_beyond as beyond
+
+    planner = Planner(scenario, choices, None, progress)
+    if is_random:
+        random = beyond.Randomness(draws, resample, equations, replicas, seed, workers, scheduler)
+        best, fresh = beyond.under_uncertainty(scenario, planner, stated, max_iter, random)
+        said = told(
+            draws=draws, resample=resample, equations=equations, replicas=replicas, seed=seed
+        )
+        return optimization_of(best, said, _page, fresh=fresh)
+    plain, found = beyond.without_commitment(planner, stated, max_iter)
+    if found is None:
+        same = _optimum(scenario, plain, told)
+        return replace(same, commitment=same)
+    committed = (
+        optimization_of(plain.found, told(), _page) if plain.found.status == "optimal" else None
     )
-    return _optimum(solved, told)
+    return optimization_of(found, told(discretion=True), _page, commitment=committed)
 
 
 def sweep(
@@ -107,7 +156,7 @@ def sweep(
     misses, objectives = [], []
     for weight in weights:
         solved = planner.solve(with_weight(stated, name, weight))
-        result = _optimum(solved, scenario.provenance("optimize"))
+        result = _optimum(scenario, solved, lambda: scenario.provenance("optimize"))
         squares = (result.achieved.values - result.desired.values) ** 2
         misses.append(np.sqrt(np.nanmean(squares, axis=0)))
         objectives.append(result.objective)
@@ -129,8 +178,12 @@ def _checked_choices(
     return Choices(method, tol, gradient == "finite", eps)
 
 
-def _optimum(solved: Solved, told: Provenance) -> Optimization:
-    result = optimization_of(solved, told, _page)
+def _optimum(
+    scenario: LoadedScenario, solved: Solved, told: Callable[[], Provenance]
+) -> Optimization:
+    for note in solved.notes:
+        scenario.notes(note)
+    result = optimization_of(solved.found, told(), _page)
     if result.status == "optimal":
         return result
     from macrotool.policy.failures import why_not_optimal

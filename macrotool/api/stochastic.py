@@ -19,9 +19,10 @@ from macrotool.errors import InputError
 from macrotool.results.distribution import Distribution
 from macrotool.results.paths import Paths
 from macrotool.scenario.formulas import find_variable, name_list
+from macrotool.scenario.frame import Frame
 from macrotool.simulation.methods import checked_settings
 from macrotool.simulation.simulator import make_ready
-from macrotool.simulation.stochastic.draws import parse_draw
+from macrotool.simulation.stochastic.draws import Draw, Resampling, parse_draw
 from macrotool.simulation.stochastic.experiment import past_residuals, run_replicas
 from macrotool.simulation.stochastic.replicas import Job
 from macrotool.simulation.stochastic.tasks import Workforce
@@ -85,9 +86,9 @@ def stochastic(
         (0, (5.0, 25.0, 50.0, 75.0, 95.0))
     """
     settings = checked_settings(method, tol, max_iter)
-    if not (draws or resample) or (equations and not resample):
-        raise InputError("say what is random: --draw, or --resample with or without --equations")
-    _check_numbers(replicas, seed, quantiles)
+    check_randomness(draws, resample, equations, replicas, seed)
+    if not all(0 <= share <= 100 for share in quantiles):
+        raise InputError("quantiles are percentages, from 0 to 100")
     scenario = LoadedScenario(model, data, options)
     notes, columns = scenario.notes, _columns(scenario, variables)
     frame = scenario.shocked(scenario.baseline(*scenario.choose_range()))
@@ -95,10 +96,7 @@ def stochastic(
     cells = frame.count * len(columns)
     if cells * min(replicas, _KEPT_FOR_QUANTILES) > 2 * limits.CELLS:
         raise InputError(f"quantiles of {cells:,} values would take too much memory; narrow --vars")
-    parsed = [parse_draw(frame, text, notes) for text in as_list(draws)]
-    if frame.terminal == "steady" and any(isinstance(draw.subject, int) for draw in parsed):
-        raise InputError("a drawn parameter would move the steady state; use --terminal level")
-    resampling = past_residuals(scenario, resample, equations) if resample else None
+    parsed, resampling = read_randomness(scenario, frame, draws, resample, equations)
 
     began, token = solving_clock(), os.urandom(16).hex()
     job = Job(token, frame, settings, parsed, resampling, np.array(columns), seed, replicas)
@@ -158,14 +156,29 @@ def run_scenarios(
     return run_batch(batch, Workforce(workers, scheduler, progress))
 
 
-def _check_numbers(replicas: int, seed: int, quantiles: Sequence[float]) -> None:
+def check_randomness(
+    draws: object, resample: object, equations: object, replicas: int, seed: int
+) -> None:
+    if not (draws or resample) or (equations and not resample):
+        raise InputError("say what is random: --draw, or --resample with or without --equations")
     if not 0 < replicas <= limits.REPLICAS or seed < 0:
         raise InputError(
             f"the replicas must number from 1 to {limits.REPLICAS:,},"
             " and the seed must be 0 or more"
         )
-    if not all(0 <= share <= 100 for share in quantiles):
-        raise InputError("quantiles are percentages, from 0 to 100")
+
+
+def read_randomness(
+    scenario: LoadedScenario,
+    frame: Frame,
+    draws: str | Sequence[str] | None,
+    resample: str | None,
+    equations: str | Sequence[str] | None,
+) -> tuple[list[Draw], Resampling | None]:
+    parsed = [parse_draw(frame, text, scenario.notes) for text in as_list(draws)]
+    if frame.terminal == "steady" and any(isinstance(draw.subject, int) for draw in parsed):
+        raise InputError("a drawn parameter would move the steady state; use --terminal level")
+    return parsed, past_residuals(scenario, resample, equations) if resample else None
 
 
 def _columns(scenario: LoadedScenario, variables: str | Sequence[str] | None) -> list[int]:

@@ -18,6 +18,13 @@ from macrotool.results.optimization import NotOptimalError, Optimization, TradeO
 @click.command("optimize", cls=Command)
 @options.model
 @options.targets
+@click.option(
+    "--discretion",
+    is_flag=True,
+    help="With no promises: each period sets only its own instruments.",
+)
+@options.randomness
+@options.workforce
 @options.scenario
 @options.solver(
     METHODS,
@@ -70,6 +77,12 @@ def command(
         raise click.UsageError(
             "--sweep finds many policies, so it has no --trajectories, --adjoint or --report"
         )
+    if adjoint and (settings["draws"] or settings["resample"]):
+        raise click.UsageError(
+            "each replica has its own adjoint, so draws do not go with --adjoint"
+        )
+    if swept:
+        _drop_unswept(settings)
     options.check_distinct(output, trajectories, adjoint)
     try:
         with (
@@ -96,6 +109,23 @@ def command(
     _deliver(result, files | console.report_file(report, result.to_html), output, plot, as_json)
 
 
+def _drop_unswept(settings: dict[str, Any]) -> None:
+    context = click.get_current_context()
+    for key in (
+        "discretion",
+        "draws",
+        "resample",
+        "equations",
+        "replicas",
+        "seed",
+        "workers",
+        "scheduler",
+    ):
+        if context.get_parameter_source(key) != click.core.ParameterSource.DEFAULT:
+            raise click.UsageError("--sweep does not go with --discretion or draws")
+        del settings[key]
+
+
 def _deliver(
     result: Optimization,
     files: dict[Path, bytes],
@@ -104,7 +134,7 @@ def _deliver(
     as_json: bool,
 ) -> None:
     if plot:
-        from macrotool.report.charts.series import policy_plot
+        from macrotool.report.charts.policy import policy_plot
 
         files[plot] = policy_plot(result, console.tell).image(plot.suffix)
     report = policy_text(result, console.width())

@@ -232,6 +232,27 @@ linearised = _all(
     params,
     changes,
 )
+randomness = _all(
+    click.option(
+        "--draw",
+        "draws",
+        multiple=True,
+        metavar="TEXT",
+        help='Repeatable: a shock with a random value, "add(C) += normal(0, 2)".',
+    ),
+    click.option(
+        "--resample", metavar="P:Q", help="Add residuals drawn from these periods of the data."
+    ),
+    names("--equations", "equations", "Resample only these. Default: all."),
+    click.option("--replicas", type=int, default=1000, metavar="N", help="Default: 1000."),
+    click.option("--seed", type=int, default=0, metavar="N", help="Default: 0."),
+)
+workforce = _all(
+    click.option(
+        "--workers", type=int, metavar="N", help="Local threads. Default: one for each core."
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."),
+)
 scenario = _all(
     data,
     click.option("--track", is_flag=True, help="Use the add-factors that reproduce the data."),

@@ -24,19 +24,7 @@ def _percentages(_: click.Context, __: click.Parameter, text: str) -> list[float
 
 @click.command("stochastic", cls=Command)
 @options.model
-@click.option(
-    "--draw",
-    "draws",
-    multiple=True,
-    metavar="TEXT",
-    help='Repeatable: a shock with a random value, "add(C) += normal(0, 2)".',
-)
-@click.option(
-    "--resample", metavar="P:Q", help="Add residuals drawn from these periods of the data."
-)
-@options.names("--equations", "equations", "Resample only these. Default: all.")
-@click.option("--replicas", type=int, default=1000, metavar="N", help="Default: 1000.")
-@click.option("--seed", type=int, default=0, metavar="N", help="Default: 0.")
+@options.randomness
 @click.option(
     "--quantiles",
     default="5,25,50,75,95",
@@ -51,8 +39,7 @@ def _percentages(_: click.Context, __: click.Parameter, text: str) -> list[float
     help="Instead of replicas, run each list of shocks in a TOML file.",
 )
 @options.variables
-@click.option("--workers", type=int, metavar="N", help="Local threads. Default: one for each core.")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
+@options.workforce
 @options.scenario
 @options.solver(METHODS, "Relative tolerance of each simulation.")
 @options.results(options.plot)

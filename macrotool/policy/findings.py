@@ -19,6 +19,7 @@ import numpy as np
 from macrotool.arrays import Flags, Floats
 from macrotool.data.periods import Period, describe_periods
 from macrotool.errors import SolveError
+from macrotool.policy.budget import Budget
 from macrotool.policy.newton.choice import STABLE
 from macrotool.policy.newton.yardsticks import golden_signs
 from macrotool.policy.problem import Problem
@@ -77,6 +78,27 @@ class Tinbergen(NamedTuple):
     rank: int
 
 
+class Found(NamedTuple):
+    """A policy, with all that its report says of it."""
+
+    problem: Problem
+    status: str
+    method: str
+    point: Point
+    initial_objective: float | None
+    residual: float
+    unique: bool
+    adjoint: Floats
+    losses: dict[str, float]
+    binding: list[Binding]
+    violations: list[Violation]
+    tinbergen: Tinbergen
+    rank_is_exact: bool
+    budget: Budget
+    seconds: float
+    approximation: str = ""
+
+
 def constraint_name(problem: Problem, row: int) -> tuple[str, str]:
     """The text and the period of the constraint on output `row`."""
     position, step = divmod(row, len(problem.periods))
@@ -105,13 +127,17 @@ def binding_limits(problem: Problem, verdict: Verdict) -> list[Binding]:
     own = program.constraints.rows
     # A piece has constraints of its own, after the user's.
     prices = verdict.multipliers[rows.constraints][: len(own)]
-    found = [
-        Binding(*constraint_name(problem, row), price)
-        for row, price in zip(own[prices != 0].tolist(), prices[prices != 0].tolist(), strict=True)
-    ]
-    # By choice: positive at an upper bound, and negative at a lower one.
     signed = verdict.multipliers[rows.bounds] * rows.bound_signs
-    prices = np.bincount(rows.bounded, signed, len(program.lower)).astype(float)
+    return priced_limits(
+        problem, prices, np.bincount(rows.bounded, signed, len(program.lower)).astype(float)
+    )
+
+
+def priced_limits(problem: Problem, of_constraints: Floats, prices: Floats) -> list[Binding]:
+    """`prices` are by choice: positive at an upper bound, and negative at a lower one."""
+    program = problem.program
+    pairs = zip(program.constraints.rows.tolist(), of_constraints.tolist(), strict=True)
+    found = [Binding(*constraint_name(problem, row), price) for row, price in pairs if price]
     for position in np.flatnonzero(prices).tolist():
         name, period = choice_name(problem, position)
         relation, limits = ("<=", program.upper) if prices[position] > 0 else (">=", program.lower)
@@ -147,7 +173,13 @@ def losses(problem: Problem, point: Point) -> dict[str, float]:
     """The objective term by term, summed over the periods, under the labels of the report."""
     program = problem.program
     squares = program.weights * point.misses**2 / 2
-    parts = squares + program.linear * np.where(program.linear, point.outputs, 0)
+    return labelled_losses(
+        problem, squares + program.linear * np.where(program.linear, point.outputs, 0)
+    )
+
+
+def labelled_losses(problem: Problem, parts: Floats) -> dict[str, float]:
+    """The same, from the loss of each output."""
     weights = problem.table.weights
     totals = parts[: weights.size].reshape(weights.shape).sum(axis=1)
     labels = {

@@ -7,8 +7,9 @@ import numpy as np
 from macrotool.compiler.native import solving_clock
 from macrotool.data.periods import Period
 from macrotool.errors import InputError, at_place, listing
+from macrotool.policy import findings
 from macrotool.policy.budget import Budget, Progress
-from macrotool.policy.findings import Influence
+from macrotool.policy.findings import Found, Influence
 from macrotool.policy.horizon import shortest_horizon
 from macrotool.policy.methods import Choices
 from macrotool.policy.optimiser import Outcome, optimise
@@ -35,6 +36,9 @@ class Solved(NamedTuple):
     influence: Influence
     budget: Budget
     seconds: float
+    found: Found
+    notes: list[str]
+    """On this optimum."""
 
 
 class Planner:
@@ -47,8 +51,12 @@ class Planner:
         self.choices = choices
         self.limit = limit or choices.iterations
         self.progress = progress
+        self._began = 0.0
 
     def solve(self, stated: Targets) -> Solved:
+        return self.search(self.problem(stated))
+
+    def problem(self, stated: Targets) -> Problem:
         scenario, options = self.scenario, self.scenario.options
         formulation = Formulation(scenario.compiled, stated)
         if formulation.leads and options.terminal in ("level", "growth"):
@@ -65,23 +73,48 @@ class Planner:
             scenario.compiled, [*formulation.inputs, *formulation.parameters], scenario.notes
         )
         frame = self._frame(formulation, start, end)
-        began = solving_clock()
+        self._began = solving_clock()
         is_chosen = any(label is not None for label in (stated.end, options.start, options.end))
         problem = Problem(formulation, frame, _SIMULATION, cut_short=is_chosen)
-        notes = problem.notes
+        for note in problem.notes:
+            scenario.notes(note)
+        return problem
+
+    def search(self, problem: Problem) -> Solved:
+        """Of the last `problem`, for a planner who can commit and who knows the future."""
+        stated, notes = problem.formulation.targets, []
         if stated.shortest:
             problem = self._with_shortest_horizon(problem)
         budget = Budget(self.limit, self.progress)
         outcome = optimise(problem, self.choices, budget)
-        seconds = solving_clock() - began
+        seconds = solving_clock() - self._began
         if stated.shortest and outcome.status == "optimal":
             notes.append(f"the shortest horizon ends in {problem.periods[-1]}")
         influence = Influence(problem, outcome.verdict)
         # An instrument that has run off to where the loss is flat only seems idle.
         idle = [] if outcome.status == "unbounded" else influence.idle_parts()
-        for note in (*notes, *idle, *outcome.notes):
-            scenario.notes(note)
-        return Solved(problem, outcome, influence, budget, seconds)
+        verdict, (tinbergen, rank_is_exact) = outcome.verdict, influence.tinbergen()
+        unmoved = problem.baseline and problem.program.measure(verdict.point.w, problem.unmoved)
+        found = Found(
+            problem=problem,
+            status=outcome.status,
+            method=outcome.method,
+            point=verdict.point,
+            initial_objective=unmoved.objective if unmoved else None,
+            residual=verdict.residual,
+            unique=verdict.unique,
+            adjoint=findings.adjoint(problem, verdict),
+            losses=findings.losses(problem, verdict.point),
+            binding=findings.binding_limits(problem, verdict),
+            violations=findings.violations(problem, verdict),
+            tinbergen=tinbergen,
+            rank_is_exact=rank_is_exact,
+            budget=budget,
+            seconds=seconds,
+        )
+        return Solved(
+            problem, outcome, influence, budget, seconds, found, [*notes, *idle, *outcome.notes]
+        )
 
     def _with_shortest_horizon(self, longest: Problem) -> Problem:
         formulation, start = longest.formulation, longest.periods[0]

@@ -3,20 +3,21 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from macrotool.arrays import Floats
 from macrotool.data.table import Table
 from macrotool.errors import SolveError
-from macrotool.policy import findings
 from macrotool.policy.budget import Round
-from macrotool.policy.findings import Binding, Tinbergen, Violation
-from macrotool.policy.planner import Solved
+from macrotool.policy.findings import Binding, Found, Tinbergen, Violation
 from macrotool.results.paths import Paths
 from macrotool.results.provenance import Provenance
 from macrotool.scenario.frame import Frame
+
+if TYPE_CHECKING:
+    from macrotool.policy.uncertain.fresh import Fresh
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -47,6 +48,12 @@ class Optimization(Paths):
             `objective`, largest `violation`, `instruments`, and `multipliers`, each with its
             `constraint`, `period` and `value`. Empty if nothing had to be penalised or smoothed.
         seconds: The time spent solving and checking.
+        approximation: What the result leaves out, with `discretion` or draws. Else empty.
+        commitment: With `discretion`, the `Optimization` under commitment, if that was found.
+        fresh: With draws, how the policy does on others. Its `scores` have the mean `loss` and its
+            `standard_error` for the policy, the baseline and the policy ignoring the draws, and
+            each one's `excess` over the first. `broken` has the share of replicas that break each
+            constraint. `achieved` then has means, and `trajectories` the run without draws.
         notes: What the command would say on stderr, warnings included.
 
     Example:
@@ -77,11 +84,14 @@ class Optimization(Paths):
     history: tuple[float, ...]
     rounds: tuple[Round, ...]
     seconds: float
+    approximation: str
+    commitment: "Optimization | None"
+    fresh: "Fresh | None"
     notes: tuple[str, ...]
     _unmoved: Paths
+    """The targets, with the instruments at their data."""
     _bounds: tuple[Paths, ...]
     """The lower and the upper ones, with NaN for none."""
-    """The targets, with the instruments at their data."""
     _rank_is_exact: bool
     _frame: Frame
     _baseline: Frame | None
@@ -121,7 +131,24 @@ class Optimization(Paths):
             "rounds": [_plain(each) for each in self.rounds],
             "seconds": {"solve": self.seconds},
             "notes": list(self.notes),
+            **self._comparisons(),
         }
+
+    def _comparisons(self) -> dict[str, Any]:
+        more: dict[str, Any] = {"approximation": self.approximation} if self.approximation else {}
+        if self.commitment is not None:
+            more["commitment_objective"] = self.commitment.objective
+        if self.fresh:
+            scores = {
+                name: {key: x if x == x else None for key, x in score._asdict().items()}
+                for name, score in self.fresh.scores.items()
+            }
+            more |= {
+                "replicas": self.fresh.replicas,
+                "fresh": scores,
+                "broken": dict(self.fresh.broken),
+            }
+        return more
 
 
 class NotOptimalError(SolveError):
@@ -173,12 +200,17 @@ def _by_period(paths: Paths) -> dict[str, dict[str, float]]:
 
 
 def optimization_of(
-    solved: Solved, told: Provenance, page: Callable[[Optimization], str]
+    found: Found,
+    told: Provenance,
+    page: Callable[[Optimization], str],
+    *,
+    commitment: Optimization | None = None,
+    fresh: "Fresh | None" = None,
 ) -> Optimization:
     """In the user's names, whether or not the point is optimal."""
-    problem, outcome, budget = solved.problem, solved.outcome, solved.budget
+    problem, point, budget = found.problem, found.point, found.budget
     frame, program, formulation = problem.frame, problem.program, problem.formulation
-    verdict, point, start = outcome.verdict, outcome.verdict.point, problem.periods[0]
+    start = problem.periods[0]
     endogenous = frame.compiled.names[: frame.compiled.size]
     targets = [target.expression.text for target in formulation.targets.targets]
 
@@ -194,10 +226,7 @@ def optimization_of(
             return np.full((frame.count, len(endogenous)), np.nan)
         return solved.values[frame.span, : len(endogenous)].copy()
 
-    tinbergen, rank_is_exact = solved.influence.tinbergen()
-    violations = findings.violations(problem, verdict)
     problem.system.put(point.w)
-    unmoved = program.measure(point.w, problem.unmoved) if problem.baseline else None
     baseline = np.hstack([trajectories(problem.baseline), by_choice(program.response.origin)])
     first = len(formulation.inputs)
     parameters = zip(
@@ -206,29 +235,32 @@ def optimization_of(
     bounds = (np.where(np.isinf(ends), np.nan, ends) for ends in (program.lower, program.upper))
     return Optimization(
         Table(start, formulation.names, by_choice(point.u)),
-        status=outcome.status,
-        method=outcome.method,
+        status=found.status,
+        method=found.method,
         iterations=budget.used,
         objective=point.objective,
-        initial_objective=unmoved.objective if unmoved else None,
-        first_order_residual=verdict.residual,
-        unique=verdict.unique,
+        initial_objective=found.initial_objective,
+        first_order_residual=found.residual,
+        unique=found.unique,
         parameters=MappingProxyType(dict(parameters)),
         trajectories=Paths(Table(start, endogenous, trajectories(frame))),
         baseline=Paths(Table(start, endogenous + formulation.names, baseline)),
         desired=by_target(program.desired),
         achieved=by_target(point.outputs),
-        adjoint=Paths(Table(start, endogenous, findings.adjoint(problem, verdict))),
-        losses=MappingProxyType(findings.losses(problem, point)),
-        binding=tuple(findings.binding_limits(problem, verdict)),
-        violations=tuple(violations),
-        tinbergen=tinbergen,
+        adjoint=Paths(Table(start, endogenous, found.adjoint)),
+        losses=MappingProxyType(found.losses),
+        binding=tuple(found.binding),
+        violations=tuple(found.violations),
+        tinbergen=found.tinbergen,
         history=tuple(budget.history),
         rounds=tuple(budget.rounds),
-        seconds=solved.seconds,
+        seconds=found.seconds,
+        approximation=found.approximation,
+        commitment=commitment,
+        fresh=fresh,
         notes=tuple(told.notes),
         _provenance=told,
-        _rank_is_exact=rank_is_exact,
+        _rank_is_exact=found.rank_is_exact,
         _frame=frame.copy(),
         _baseline=problem.baseline,
         _page=page,

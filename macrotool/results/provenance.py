@@ -10,6 +10,7 @@ _FLAGS = {
     "start": "from",
     "end": "to",
     "shocks": "shock",
+    "draws": "draw",
     "impulses": "shocks",
     "surprises": "surprise",
     "variables": "vars",

@@ -10,6 +10,7 @@ from macrotool.report.charts.gantt import gantt_plot
 from macrotool.report.charts.incidence import incidence_plot
 from macrotool.report.charts.linear import moments_plot, responses_plot
 from macrotool.report.charts.plans import cycles_plot, plan_plot
+from macrotool.report.charts.policy import policy_plot
 from macrotool.results.analysis import Analysis
 from macrotool.results.distribution import Distribution
 from macrotool.results.estimation import Estimation
@@ -35,7 +36,7 @@ def chart_of(result: object) -> Chart:
         case Simulation():
             return series.simulation_plot(result, _notify)
         case Optimization():
-            return series.policy_plot(result, _notify)
+            return policy_plot(result, _notify)
         case Paths():
             return series.paths_plot(result, _notify)
         case Scenarios():

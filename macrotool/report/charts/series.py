@@ -17,6 +17,7 @@ from macrotool.report.charts.figures import (
     GREEN,
     GREY,
     ORANGE,
+    PURPLE,
     Chart,
     figure,
     shortened,
@@ -28,7 +29,6 @@ from macrotool.scenario.expressions import in_frame
 if TYPE_CHECKING:
     from macrotool.results.distribution import Distribution
     from macrotool.results.multipliers import Multipliers
-    from macrotool.results.optimization import Optimization
 
 # Past these, panels are too small to read, and the colours of lines repeat.
 _MOST_PANELS, MOST_LINES = 40, 10
@@ -42,6 +42,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "main": {"color": BLUE, "linewidth": 1.8, "zorder": 3},
     "input": {"color": GREEN, "linewidth": 1.8, "zorder": 3},
     "price": {"color": ORANGE, "linewidth": 1.8},
+    "rival": {"color": PURPLE, "linewidth": 1.5},
     "any": {"linewidth": 1.4},
     "reference": {"color": GREY, "linewidth": 1.2, "linestyle": "--"},
     "bound": {"color": ORANGE, "linewidth": 1.0, "linestyle": "-."},
@@ -198,40 +199,6 @@ def simulation_plot(result: Simulation, notify: Notify) -> Chart:
         unit = "%" if diff.get(name) == "percent" else ""
         panels.append(Panel(name, descriptions.get(name, ""), lines, marks=marks, unit=unit))
     return panels_plot(f"{model.name}: {diff_title(diff)}", table.start, panels, notify)
-
-
-def policy_plot(result: "Optimization", notify: Notify) -> Chart:
-    panels = [
-        Panel(
-            name,
-            "target",
-            [
-                Line("policy", "main", result.achieved[name]),
-                Line("baseline", "reference", result._unmoved[name]),
-                Line("desired", "goal", result.desired[name]),
-            ],
-        )
-        for name in result.desired.names
-    ]
-    shown = [(name, "instrument", result) for name in result.names]
-    others = (
-        []
-        if panels
-        else [(name, "", result.trajectories) for name in result.trajectories.names[:8]]
-    )
-    panels += [
-        Panel(
-            name,
-            role,
-            [
-                Line("policy", "main", paths[name]),
-                Line("baseline", "reference", result.baseline[name]),
-                *(Line("bound", "bound", each[name]) for each in result._bounds if name in each),
-            ],
-        )
-        for name, role, paths in shown + others
-    ]
-    return panels_plot("Optimal policy against the baseline", result._table.start, panels, notify)
 
 
 def residuals_plot(result: Paths, notify: Notify) -> Chart:

@@ -48,6 +48,16 @@ def policy_page(result: "Optimization") -> str:
         "Objective": f"{before} in the baseline, {result.objective:.8g} with this policy",
         "First-order residual": f"{result.first_order_residual:.1e}",
     }
+    if result.commitment is not None:
+        facts["Under commitment"] = f"{result.commitment.objective:.8g}"
+    if result.approximation:
+        facts["Approximation"] = result.approximation
+    if result.fresh:
+        for name, score in result.fresh.scores.items():
+            mean = f"{score.loss:.6g}, with a standard error of {score.standard_error:.3g}"
+            facts[f"Fresh draws: {name}"] = f"{score.failed:,} failed" if score.failed else mean
+        for text, share in result.fresh.broken.items():
+            facts[f"Replicas that break {text}"] = f"{100 * share:.3g}%"
     policy = Policy(
         instruments=result._table,
         desired=result.desired._table,

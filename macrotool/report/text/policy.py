@@ -30,6 +30,11 @@ def policy_text(result: "Optimization", width: int) -> str:
         f" first-order residual {result.first_order_residual:.1e}\n"
         f"Objective: {before} before, {result.objective:.8g} after",
     ]
+    if result.commitment is not None:
+        sections[0] += f", and {result.commitment.objective:.8g} under commitment"
+    if result.approximation:
+        sections[0] += "\n" + sentence(f"Approximation: {result.approximation}", width)
+    sections += (aligned(rows, width) for rows in fresh_tables(result))
     if result.rounds:
         sections.append(_rounds(result, width))
     if instruments := [name for name in result.names if name not in result.parameters]:
@@ -46,15 +51,34 @@ def policy_text(result: "Optimization", width: int) -> str:
         ]
         pairs[abs(pairs) < _TRACE * np.nanmax(abs(pairs), axis=(0, 2), keepdims=True)] = 0.0
         table = result._table._replace(names=names, values=pairs.reshape(len(pairs), -1))
-        sections += ["Targets\n" + _paths(table, width), sentence(_tinbergen(result), width)]
+        sections.append(f"Targets{', on average' * bool(result.fresh)}\n{_paths(table, width)}")
+        if not result.fresh and result.method != "discretion":
+            sections.append(sentence(_tinbergen(result), width))
     if abs(result.objective) > _MET * abs(result.initial_objective or 0):
         if len(result.losses) > 1:
             losses = [(name, number(loss)) for name, loss in result.losses.items()]
             sections.append(aligned([("Loss", ""), *losses], width))
-        sections.append(_adjoint(result, width))
+        if not result.fresh:
+            sections.append(_adjoint(result, width))
     if result.binding:
         sections.append(_binding(result, width))
     return "\n\n".join(sections)
+
+
+def fresh_tables(result: "Optimization") -> list[list[tuple[str, ...]]]:
+    """The rows, headers first, that say how a policy does on fresh draws."""
+    if not result.fresh:
+        return []
+    scores: list[tuple[str, ...]] = [
+        ("On fresh draws", "mean loss", "standard error", "above the policy", "standard error")
+    ]
+    for at, (name, score) in enumerate(result.fresh.scores.items()):
+        loss = f"{score.failed:,} failed" if score.failed else number(score.loss)
+        excess = map(number, score[2:4]) if at else ("", "")
+        scores.append((name, loss, number(score.standard_error), *excess))
+    broken: list[tuple[str, ...]] = [("Constraint", "replicas that break it")]
+    broken += ((text, f"{100 * share:.3g}%") for text, share in result.fresh.broken.items())
+    return [scores, broken] if len(broken) > 1 else [scores]
 
 
 def _rounds(result: "Optimization", width: int) -> str:

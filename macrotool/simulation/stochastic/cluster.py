@@ -19,7 +19,7 @@ from typing import Any
 
 from macrotool.errors import InputError, MacrotoolError, SolveError, counted
 from macrotool.simulation.stochastic.release import RELEASE, run_if_same
-from macrotool.simulation.stochastic.workers import AHEAD_PER_THREAD, Result, Shared, in_order
+from macrotool.simulation.stochastic.workers import AHEAD_PER_THREAD, Result, Run, Shared, in_order
 
 # The waits are rules of thumb. A scheduler that is there answers at once, so a wrong address is
 # reported soon.
@@ -198,13 +198,11 @@ def _quiet_dask() -> Iterator[None]:
             logger.setLevel(level)
 
 
-def cluster_results(
-    task: Callable[[Shared, int], Result], shared: Shared, count: int, address: str
-) -> Iterator[Result]:
-    """task(shared, number) for each number below `count`, in order, from the cluster at `address`.
-
-    The scheduler gives the tasks of a worker that is lost to the others.
-    """
+@contextlib.contextmanager
+def cluster_session(
+    task: Callable[[Shared, Any], Result], shared: Shared, address: str
+) -> Iterator[Run]:
+    """On the cluster at `address`. Its scheduler gives the tasks of a lost worker to the others."""
     try:
         from distributed import Client
     except ImportError:
@@ -220,4 +218,4 @@ def cluster_results(
         handle = cluster.submit(pickle.loads, content)
         submit = partial(cluster.submit, operator.call, handle)
         ahead = max(_FEWEST_AHEAD, AHEAD_PER_THREAD * threads)
-        yield from in_order(submit, count, ahead, cluster.result)
+        yield lambda arguments: in_order(submit, arguments, ahead, cluster.result)

@@ -26,7 +26,7 @@ def _code_digest() -> str:
 RELEASE = f"macrotool {VERSION} (code {_code_digest()})"
 
 
-def run_if_same(release: str, task: Callable[[Any, int], Any], shared: Any, number: int) -> Any:
+def run_if_same(release: str, task: Callable[[Any, Any], Any], shared: Any, argument: Any) -> Any:
     """Run a task on a worker, if that has this `release`. It may have joined after the check.
 
     Errors are returned, to be raised at home.
@@ -34,6 +34,6 @@ def run_if_same(release: str, task: Callable[[Any, int], Any], shared: Any, numb
     if release != RELEASE:
         return SolveError(f"a worker that joined has {RELEASE}, but this machine has {release}")
     try:
-        return task(shared, number)
+        return task(shared, argument)
     except MacrotoolError as error:
         return error

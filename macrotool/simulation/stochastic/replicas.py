@@ -10,6 +10,7 @@ So for each period in turn, its shocks alone are added, and the path from there 
 """
 
 import threading
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -61,62 +62,78 @@ class Chunk(NamedTuple):
     first_failure: str
 
 
-class _Runner:
+class Runner:
     """One thread's frame and solvers for a job."""
 
     def __init__(self, job: Job) -> None:
         self.job = job
         self.frame = frame = job.frame.copy()
+        self.base = job.frame
+        """What each replica starts from."""
         # With leads, each period's draws come as a surprise, and the rest is solved again.
         starts = range(frame.first, frame.end) if frame.compiled.looks_forward else [frame.first]
         self.simulators = [Simulator(frame.from_row(row), job.settings) for row in starts]
 
-    def run(self, number: int) -> Chunk:
-        job, frame = self.job, self.frame
+    def replicas(
+        self, chunk: int, *, fresh: bool = False
+    ) -> Iterator[tuple[int, list[Floats], Ints]]:
+        """For each: its number from 1, its draws, and the past periods whose residuals it gets."""
+        job = self.job
         streams = [
-            np.random.default_rng([job.seed, number, at]) for at in range(len(job.draws) + 1)
+            np.random.default_rng([job.seed, chunk, at, *[1] * fresh])
+            for at in range(len(job.draws) + 1)
         ]
-        count = min(job.chunk_size, job.replicas - number * job.chunk_size)
+        count = min(job.chunk_size, job.replicas - chunk * job.chunk_size)
         samples = [
             draw.sample(random, count) for draw, random in zip(job.draws, streams[1:], strict=True)
         ]
-        # By replica and period, the period of the history whose residuals it gets.
         history = len(job.resampling.residuals) if job.resampling else 1
-        picks = streams[0].integers(history, size=(count, frame.count))
-        values = np.empty((count, frame.count, len(job.columns)))
-        solved, first_failure = 0, ""
-        for replica in range(count):
+        picks = streams[0].integers(history, size=(count, self.frame.count))
+        for at in range(count):
+            yield chunk * job.chunk_size + at + 1, [sample[at] for sample in samples], picks[at]
+
+    def run(self, chunk: int) -> Chunk:
+        job, frame = self.job, self.frame
+        values = np.empty((job.chunk_size, frame.count, len(job.columns)))
+        solved, failed, first_failure = 0, 0, ""
+        for number, samples, picks in self.replicas(chunk):
             try:
-                self._solve([sample[replica] for sample in samples], picks[replica])
+                list(self.plans(samples, picks))
                 frame.values[frame.span].take(job.columns, axis=1, out=values[solved], mode="clip")
                 solved += 1
             except SolveError as error:
-                if not first_failure:
-                    overall = number * job.chunk_size + replica + 1
-                    first_failure = f"replica {overall}: {error.message}"
-        return Chunk(values[:solved].reshape(solved, values[0].size), count - solved, first_failure)
+                failed, first_failure = (
+                    failed + 1,
+                    first_failure or f"replica {number}: {error.message}",
+                )
+        return Chunk(values[:solved].reshape(solved, values[0].size), failed, first_failure)
 
-    def _solve(self, samples: list[Floats], picks: Ints) -> None:
-        """Solve one replica, in the frame."""
-        job, frame = self.job, self.frame
-        frame.values[:], frame.addfactors[:] = job.frame.values, job.frame.addfactors
+    def start_from(self, base: Frame) -> None:
+        frame = self.frame
+        frame.values[:], frame.addfactors[:] = base.values, base.addfactors
+        frame.parameters[:] = base.parameters
+
+    def plans(self, samples: list[Floats], picks: Ints) -> Iterator[int]:
+        """Solve one replica, in the frame. After each solution, it gives the first row of that."""
+        self.start_from(self.base)
         self._set_parameters(samples)
         for simulator in self.simulators:
             start = simulator.frame.first
-            stop = frame.end if simulator is self.simulators[-1] else start + 1
+            stop = self.frame.end if simulator is self.simulators[-1] else start + 1
             self._add_shocks(samples, picks, start, stop)
             simulator.solve()
+            yield start
 
     def _set_parameters(self, samples: list[Floats]) -> None:
         job, frame = self.job, self.frame
         drawn: dict[int, Floats] = {}
         for draw, sample in zip(job.draws, samples, strict=True):
             if isinstance(draw.subject, int):
-                so_far = drawn.get(draw.subject, job.frame.parameters[:, draw.subject])
+                so_far = drawn.get(draw.subject, self.base.parameters[:, draw.subject])
                 drawn[draw.subject] = OPERATIONS[draw.operator](so_far, sample)
         if drawn:
             frame.parameters[:] = parameter_values(frame.compiled.model, frame.overrides | drawn)
-            if not np.isfinite(frame.parameters[np.isfinite(job.frame.parameters)]).all():
+            if not np.isfinite(frame.parameters[np.isfinite(self.base.parameters)]).all():
                 raise SolveError("the parameters drawn leave another without a value")
 
     def _add_shocks(self, samples: list[Floats], picks: Ints, start: int, stop: int) -> None:
@@ -135,7 +152,7 @@ class _Runner:
 
 def run_chunk(job: Job, number: int) -> Chunk:
     """Solve the chunk with this number. Each thread keeps its frame and solvers for the next."""
-    runner: _Runner | None = getattr(_local, "runner", None)
+    runner: Runner | None = getattr(_local, "runner", None)
     if runner is None or runner.job.token != job.token:
-        runner = _local.runner = _Runner(job)
+        runner = _local.runner = Runner(job)
     return runner.run(number)

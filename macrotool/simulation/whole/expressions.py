@@ -77,6 +77,7 @@ class Expressions:
         self.numbers = numbers
         self.links = find_links(graph, part.roots, unknowns) if links is None else links
         self._leaves = leaves
+        self._later_tapes: dict[int, Tape] = {}
         self._owner = np.array([position for position, _ in self.links], dtype=np.int64)
         self._reads = self._unknowns_read()
         self.positions = np.flatnonzero(self._reads >= 0)
@@ -130,6 +131,19 @@ class Expressions:
     def slopes(self) -> Floats:
         """The slopes, by period and link."""
         return self._run(self._slope_tape)
+
+    def slopes_from(self, first: int) -> Floats:
+        """The same for the links from the `first` on, without differentiating by the others."""
+        if first == len(self.links):
+            return np.zeros((self.part.periods, 0))
+        if first not in self._later_tapes:
+            graph, roots, zero = self.graph, self.part.roots, self.graph.number(0)
+            nodes = [
+                gradient(graph, roots[at], [leaf]).get(leaf, zero)
+                for at, leaf in self.links[first:]
+            ]
+            self._later_tapes[first] = Tape(graph, nodes)
+        return self._run(self._later_tapes[first])
 
     def _second_derivatives(self) -> tuple[list[int], list[tuple[int, int]]]:
         """Those that are not always zero, and the two links of each. A pair comes only once."""

@@ -68,10 +68,12 @@ class System:
         outputs: Sequence[int] = (),
         *,
         moving_steady_state: bool = True,
+        holding_zeros: bool = True,
     ) -> None:
         """`graph` extends the model's with the outputs. The frame should hold a good guess.
 
         Without `moving_steady_state`, a terminal steady state stays as it is in the frame.
+        `holding_zeros` is wrong if anything but the unknowns is to change, as with random draws.
         """
         self.frame = frame
         self.expressions = list(outputs)
@@ -85,7 +87,8 @@ class System:
         equations = [within._replace(roots=roots[:size])]
         if variables:
             equations.append(after)
-        zeros = Zeros(graph, self.unknowns, equations, [within._replace(roots=roots[size:])])
+        others = [within._replace(roots=roots[size:])]
+        zeros = Zeros(graph, self.unknowns, equations, others, wanted=holding_zeros)
         self._always_zero = np.flatnonzero(zeros.states)
         self._holds = np.full((len(frame.values), size), np.nan)
         if frame.holds is not None:
@@ -298,10 +301,10 @@ class System:
     def slopes(self) -> Slopes:
         """The first derivatives. Their patterns are always the same."""
         main, *others = self.equations
-        if self._kernels_apply and len(main.links) == self._kernel_entries:
+        if self._kernels_apply:
             by_states = self._run(self._kernels.jacobian)
             by_inputs = self._run(self._kernels.input_jacobian)[:, self._input_entries]
-            within = np.hstack([by_states, by_inputs])
+            within = np.hstack([by_states, by_inputs, main.slopes_from(self._kernel_entries)])
         else:
             within = main.slopes()
         by_equations = [within.ravel()[main.positions]]
@@ -318,6 +321,14 @@ class System:
         """Where the entries of `curvature` are."""
         parts = [part.pairs.pattern for part in (*self.equations, *self.outputs)]
         return Sparse.joined(parts, parts[0].shape)
+
+    @cached_property
+    def curvature_owners(self) -> Ints:
+        """For each of those entries, its equation; or its output, counted after the equations."""
+        owners = [part.pairs.owners for part in self.equations]
+        return np.concatenate(
+            owners + [self.unknowns.states + part.pairs.owners for part in self.outputs]
+        )
 
     def curvature(self, by_equations: Floats, by_outputs: Floats) -> Sparse:
         """The Hessian of by_equations . F + by_outputs . y. Its pattern is always the same."""

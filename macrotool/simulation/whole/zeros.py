@@ -72,7 +72,13 @@ class Zeros:
     """
 
     def __init__(
-        self, graph: Graph, unknowns: Unknowns, equations: Sequence[Part], others: Sequence[Part]
+        self,
+        graph: Graph,
+        unknowns: Unknowns,
+        equations: Sequence[Part],
+        others: Sequence[Part],
+        *,
+        wanted: bool,
     ) -> None:
         self.graph = graph
         self.states: Flags = np.zeros(unknowns.states, dtype=bool)
@@ -80,7 +86,7 @@ class Zeros:
         self._unknowns = unknowns
         self._blurred: Frame | None = None
         parts = [*equations, *others]
-        if any(_may_have_a_root_of_zero(graph, unknowns.frame, part) for part in parts):
+        if wanted and any(_may_have_a_root_of_zero(graph, unknowns.frame, part) for part in parts):
             self._blurred = unknowns.frame.copy()
             self._find_states(self._blurred, equations)
 
