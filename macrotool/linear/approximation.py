@@ -18,6 +18,7 @@ from macrotool.linear.slopes import Slopes
 from macrotool.linear.solution import SHAKE, Solution, by_doubling, solve, twin
 from macrotool.linear.system import System, Units
 from macrotool.scenario.inputs import Input
+from macrotool.simulation.jacobian.banded import SingularError
 
 
 class Approximation:
@@ -50,6 +51,22 @@ class Approximation:
             raise
         self._units = solution.system.units
         return values, solution
+
+    def instability(self, parameters: Mapping[int, float]) -> float:
+        """How far the worst root is on the wrong side of 1, in logs. Below 0 if none is."""
+        from macrotool.linear.schur import find_roots
+
+        self.point.find(parameters)
+        system = self.slopes.system(self.point.frame)
+        try:
+            moduli, given = (
+                find_roots(system.pattern.blocks, system.slopes).moduli,
+                system.lags.length,
+            )
+        except SingularError:
+            return np.inf
+        logs = np.log(np.clip([0.0, *moduli, np.inf], 1e-9, 1e9))
+        return float(max(logs[given], -logs[given + 1]))
 
     def _planned(self, system: System) -> Solution:
         aims, frame, wiring = self.aims, self.point.frame, self.slopes.wiring

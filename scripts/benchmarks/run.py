@@ -6,6 +6,7 @@ import sys
 import tempfile
 
 from scripts.benchmarks import (
+    beyond,
     commands,
     edits,
     estimation,
@@ -39,6 +40,9 @@ CASES = [
     speed.replicas,
     linear.responses,
     linear.moments,
+    beyond.simple_rule,
+    beyond.discretion,
+    beyond.uncertainty,
     estimation.estimate,
     long_table.long_table,
     planning.plan_barrier,

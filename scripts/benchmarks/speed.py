@@ -22,7 +22,7 @@ from scripts.benchmarks.timing import (
 )
 
 _CLASSICAL = ("modified-newton", "broyden", "secant", "brown", "gauss-seidel", "full-newton")
-_FRBUS_BEHAVIOUR = "eco,ecd,eh,ebfi,ex,emo,lhp,lww,lfpr,picxfe,pieci,rg10p,reqp,fpxr"
+FRBUS_BEHAVIOUR = "eco,ecd,eh,ebfi,ex,emo,lhp,lww,lfpr,picxfe,pieci,rg10p,reqp,fpxr"
 
 
 def _median_seconds(action, repeats: int = 15) -> float:
@@ -140,7 +140,7 @@ def replicas() -> Iterator[Row]:
     ]
     arguments += [
         part
-        for name in _FRBUS_BEHAVIOUR.split(",")
+        for name in FRBUS_BEHAVIOUR.split(",")
         for part in ("--draw", f"add({name}) += normal(0, {0.002 if name[0] in 'elf' else 0.1})")
     ]
     # In turns, so that both feel the same load.

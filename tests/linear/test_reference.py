@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import os
 import re
 from pathlib import Path
@@ -9,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import macrotool
 from tests.support import reference
 
 CASES = """
@@ -18,7 +20,7 @@ nawm purely_forward rbc_news sgu_2004 smets_wouters
 """
 POLICIES = """
 ramsey_hybrid ramsey_rotemberg ramsey_textbook discretion_dennis discretion_hybrid
-discretion_textbook
+discretion_textbook osr_hybrid osr_smets_wouters osr_textbook
 """
 
 
@@ -86,5 +88,48 @@ def test_responses_under_optimal_policy(cli, name, imported):
     if imported:
         assert cli("import", model, "-o", "m.mdl").code == 0
         model = "m.mdl"
-    run = cli("irf", model, "--vars", names(file, column=False))
-    assert_close(run, file, 2, lambda key: key[0], 1e-8 if "ramsey" in name else 1e-7)
+    tolerance = {"ram": 1e-8, "dis": 1e-7, "osr": 1e-5}[name[:3]]
+    for command in (["irf"], ["rule", "--irf"]):
+        run = cli(*command, model, "--vars", names(file, column=False))
+        assert_close(run, file, 2, lambda key: key[0], tolerance)
+    if name.startswith("osr"):
+        best = {
+            row[0]: float(row[1])
+            for row in list(csv.reader((folder / "optimum.csv").read_text().splitlines()))[1:]
+        }
+        found = json.loads(cli("rule", model, "--json").out)
+        assert found["loss"] == pytest.approx(best.pop("loss"), rel=1e-8)
+        assert found["coefficients"] == pytest.approx(best, abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ["hybrid", "textbook"])
+def test_commitment_in_the_linearised_model_is_ramseys(cli, name):
+    model = reference("linear", "policy", f"discretion_{name}", "model.mod")
+    file = reference("linear", "policy", f"ramsey_{name}", "irf.csv")
+    run = cli("rule", model, "--method", "commitment", "--irf", "--vars", names(file, column=False))
+    assert_close(run, file, 2, lambda key: key[0], 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("name", "loss"),
+    [
+        ("textbook", "pi^2 + lambda * x^2"),
+        ("hybrid", "pi^2 + 0.25 * x^2 + 0.2 * di^2"),
+        ("dennis", "pi_c^2 + y^2"),
+    ],
+)
+def test_optimize_under_discretion_gives_the_responses_over_a_long_range(name, loss):
+    folder = reference("linear", "policy", f"discretion_{name}")
+    expected, model = (
+        cells((folder / "irf.csv").read_text(), 2),
+        macrotool.load(folder / "model.mod"),
+    )
+    responses = model.irf()
+    discount = float(re.search(r"beta\s*=\s*([\d.]+)", (folder / "model.mod").read_text())[1])
+    goal = {"minimize": loss, "discount": discount, "instruments": {"add(i)": {}}}
+    shock, size = responses.shocks[0], responses.sizes[0]
+    paths = model.optimize(goal, end=150, shocks=f"{shock} = {size} @ 1", discretion=True)
+    for (cause, period, variable), value in expected.items():
+        if cause == shock:
+            assert paths.trajectories[variable][int(period) - 1] == pytest.approx(value, abs=1e-7)
+    assert paths.approximation == ""

@@ -163,8 +163,8 @@ def test_discretion_follows_the_textbook(unit):
     assert path(text, name="inflation") == pytest.approx(first * 0.5 ** np.arange(4))
     tilted = parse(text.replace("loss inflation", "loss (inflation - 1)"))
     assert "it has a slope in inflation" in message(InputError, tilted.irf)
-    assert "no equilibrium" in message(
-        SolveError, parse(text.replace("loss ", "loss -9 * ").replace("+ 0.25", "- 0.25")).irf
+    assert "it curves down" in message(
+        InputError, parse(text.replace("loss ", "loss -9 * ").replace("+ 0.25", "- 0.25")).irf
     )
 
 
@@ -174,8 +174,8 @@ def test_discretion_is_not_quietly_overruled(model, write):
     assert "--fix cannot hold rate" in message(InputError, loaded.irf, fix="rate")
     notes = loaded.irf(replace=write("r.mdl", "rate = 3 * inflation;")).notes
     assert "still leave rate to discretion" in str(notes)
-    for term in ("(gap - e)^2", "gap(-1)^2"):
-        assert "inputs, lags or leads" in message(InputError, parse, text.replace("gap^2", term))
+    moved = parse(text.replace("gap^2", "(gap - e)^2")).irf(periods=1)["e"]
+    assert moved["gap"] == pytest.approx([1 / 1.01])
 
 
 def test_what_an_impulse_or_a_file_does_not_reach_earns_a_warning(model):

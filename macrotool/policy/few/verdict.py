@@ -25,6 +25,8 @@ _MOST_DIRECTIONS = 4
 _AT_BOUND = 1e-9
 # A choice that has grown so many times over is on its way to no end, if nothing else is wrong.
 _GROWN = 30
+# The search aims at this share of the slope that kinks may excuse.
+_AIM = 0.2
 
 
 class Judged(NamedTuple):
@@ -52,8 +54,10 @@ def first_order(objective: Objective, here: Value, local: Local) -> tuple[Floats
     return abs(step.direction), step.multipliers / np.append(np.ones(len(here.limits)), units)
 
 
-def _is_level(objective: Objective, here: Value, local: Local, tolerance: float) -> bool:
-    allowed = tolerance + local.kinks / np.where(local.sizes > 0, local.sizes, 1.0)
+def _is_level(
+    objective: Objective, here: Value, local: Local, tolerance: float, share: float = 1.0
+) -> bool:
+    allowed = tolerance + share * local.kinks / np.where(local.sizes > 0, local.sizes, 1.0)
     is_feasible = violations(objective, here).max(initial=0) <= FEASIBLE
     return bool(is_feasible and (first_order(objective, here, local)[0] <= allowed).all())
 
@@ -83,7 +87,7 @@ def least_point(objective: Objective, start: Value, budget: Budget, tolerance: f
             objective,
             here,
             budget,
-            lambda at, near: _is_level(objective, at, near, tolerance / 100),
+            lambda at, near: _is_level(objective, at, near, tolerance / 100, _AIM),
         )
         grown = np.flatnonzero(abs(here.u) > _GROWN * (objective.scales + abs(start.u))).tolist()
         residual, prices = np.full(1, np.inf), np.zeros(len(here.limits) + len(here.u))
@@ -101,7 +105,7 @@ def least_point(objective: Objective, start: Value, budget: Budget, tolerance: f
         others = [*filter(None, map(objective.at, _nearby(objective, here, local, prices)))]
         others = [o for o in others if not violations(objective, o)[on_limits == 0].any()]
         rises = [o.loss - here.loss + on_limits @ (o.limits - here.limits) for o in others]
-        excused = [float((local.kinks * abs(o.u - here.u)).sum()) for o in others]
+        excused = [float((_AIM * local.kinks * abs(o.u - here.u)).sum()) for o in others]
         if np.add(rises, excused).min(initial=0) >= -margin:
             return judged._replace(
                 status="optimal", unique=bool(min(rises, default=np.inf) > margin)

@@ -26,6 +26,8 @@ _ROUNDING, _TOLERANCE = 1e-14, 1e-7
 _RIVALS, _STARTS = 8, 100
 # Past a missing bound, the points reach this many scales, in turn.
 _REACHES = (1.0, 3.0, 10.0)
+# Roots this far from 1, in logs, are stable enough to start from.
+_WELL_INSIDE = 0.05
 
 
 class _Loss:
@@ -79,6 +81,32 @@ class _Loss:
             )
         return (up - down) / (2 * steps), bends / np.outer(steps, steps)
 
+    def stabilised(self, start: Floats) -> Value | None:
+        """The stable rules may be too few to hit by chance, so this follows the worst root."""
+        from scipy.optimize import minimize
+
+        def instability(u: Floats) -> float:
+            try:
+                found = self.approximation.instability(
+                    dict(zip(self.positions, u.tolist(), strict=True))
+                )
+            except MacrotoolError:
+                found = np.inf
+            return float(np.clip(found, -_WELL_INSIDE, 1e9))
+
+        for reach in _REACHES:
+            corners = start + np.vstack(
+                [0 * start, np.diag(reach * (self.scales + abs(start)) / 3)]
+            )
+            bounds = list(zip(self.lower, self.upper, strict=True))
+            options = {"initial_simplex": corners}
+            start = minimize(
+                instability, start, method="Nelder-Mead", bounds=bounds, options=options
+            ).x
+            if found := self.at(start):
+                return found
+        return None
+
     def scattered(self, start: Floats, each: int) -> Iterator[Value]:
         random = np.random.default_rng(0)
         for trial in range(each * len(start)):
@@ -96,7 +124,7 @@ def best_coefficients(
     loss = _Loss(approximation, aims)
     first = np.clip(np.nan_to_num(given, nan=1.0), loss.lower, loss.upper)
     start = loss.at(first) or min(loss.scattered(first, _STARTS), key=_height, default=None)
-    if start is None:
+    if (start := start or loss.stabilised(first)) is None:
         raise _no_stable_rule(loss, first)
     best = least_point(loss, start, budget, _TOLERANCE)
     rivals = sorted(loss.scattered(first, _RIVALS), key=_height)

@@ -18,8 +18,8 @@ from macrotool.policy.program import ROUNDING, Program
 from macrotool.policy.uncertain.sums import Request, Sums, Task, added
 from macrotool.simulation.stochastic.workers import Run
 
-# Of the gradient's standard error.
-_LOST = 0.03
+# A share of the gradient's standard error, and the number of replicas that may sit on a kink.
+_LOST, _KINKS = 0.1, 3
 # A slope is also measured by what a move of this share would add to it.
 _MOVE = 0.01
 
@@ -82,7 +82,7 @@ class MeanLoss:
             means.hessian,
             means.normals * (sign / self.program.sizes[rows])[:, None],
             means.terms + moves * self.task.linear.any(),
-            self.crossed.any() * spread * min(_LOST / math.sqrt(count) + 1 / count, _LOST),
+            self.crossed.any() * spread * (_LOST / math.sqrt(count) + _KINKS / count),
         )
 
 

@@ -119,8 +119,8 @@ def _remark(mean: MeanLoss, best: Judged, fresh: Fresh, notify: Notify) -> None:
         notify("the optimum is not unique: other policies nearby do as well")
     if mean.crossed[1]:
         notify(
-            "warning: the policy moves replicas across a jump, as in an if, and the slopes do not"
-            " see that; a better policy may lie further off"
+            "the policy moves replicas across the test of an if; should a value jump there, the"
+            " slopes do not see it, and a better policy may lie further off"
         )
     if failed := fresh.scores[CHOSEN].failed:
         notify(f"warning: under this policy {failed:,} of the fresh replicas have no solution")

@@ -55,7 +55,7 @@ class Sums(NamedTuple):
     """By output."""
     outputs: Floats
     sides: Floats
-    """How many switches are positive: of the kinks, and of the jumps."""
+    """A checksum of the switches that are positive: of the kinks, and of the jumps."""
     gradient: Floats
     squares: Floats
     """Of the gradients."""
@@ -120,7 +120,8 @@ class _Worker:
         losses = losses_of(task, outputs)
         if not np.isfinite(losses.sum() + outputs.sum()):
             raise SolveError("a target or a constraint has no value")
-        sides, nothing = np.bincount(system.jumps, is_positive, 2).astype(float), np.zeros(0)
+        marks = is_positive * np.arange(1.0, len(is_positive) + 1) ** 2
+        sides, nothing = np.bincount(system.jumps, marks, 2).astype(float), np.zeros(0)
         if not with_slopes:
             return Sums(losses, outputs, sides, *[nothing] * 5)
         slopes = system.slopes()

@@ -71,6 +71,15 @@ def cluster(tmp_path):
             process.wait()
 
 
+def test_a_cluster_finds_the_local_policy(cluster):
+    cluster.add_workers(ROOT, ROOT)
+    goal = {"targets": {"UN": {"path": 300}}, "instruments": {"IG": {"cost": 1}}}
+    options = {"end": 1980, "replicas": 1100, "draws": "WT *= lognormal(0, 0.02)"}
+    there = macrotool.optimize("sandy.mdl", goal, scheduler=cluster.address, **options)
+    here = macrotool.optimize("sandy.mdl", goal, workers=1, **options)
+    assert (there.values.tolist(), there.fresh.scores) == (here.values.tolist(), here.fresh.scores)
+
+
 def test_a_cluster_that_loses_a_worker_gives_the_local_result(cluster, cli, write):
     workers = cluster.add_workers(ROOT, ROOT)
 
