@@ -9,6 +9,7 @@ _HEADINGS = {
     "Data and periods": "--data --from --to --params --extend",
     "Assumptions": "--shock --surprise --fix --keep-data --track --carry --addfactors --replace"
     " --terminal --static --match --unforeseen",
+    "Random draws": "--draw --resample --equations --replicas --seed --workers --scheduler",
     "EViews workfiles": "--model --page --scenario",
     "What is shown": "--vars --annual --all --diff --baseline --logs",
     "Where it goes": "--output --trajectories --adjoint --cycles --plot --report --json",

@@ -12,4 +12,7 @@ says that one is optimal.
 Afterwards `nearest.py` picks among equal optima, `replay.py` simulates the policy, and
 `findings.py` says what it means. `causes.py` and `failures.py` explain a failure. `horizon.py` and
 `sweep.py` solve a series of problems.
+
+Three folders ask other questions of the same targets: `discretion/`, `uncertain/` and `rules/`. The
+last two share the small optimiser in `few/`.
 """

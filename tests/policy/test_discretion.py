@@ -70,7 +70,7 @@ def test_with_nothing_expected_it_is_optimize(model, lead):
     goal = {
         "minimize": "-log(c)",
         "discount": 0.95,
-        "constraints": ["k <= 1.05"],
+        "constraints": ["k <= 1.05 @ 2003:"],
         "instruments": {"s": {"min": 0.05, "max": 0.9, "change_cost": 0.5}},
     }
     plain, free = (loaded.optimize(goal, end=2008, discretion=each) for each in (False, True))
@@ -146,7 +146,7 @@ def test_the_command_shows_commitment_beside_it(cli, tmp_path):
 
 def test_no_equilibrium_exits_1(model):
     loaded = model("instrument u; y = u + 0.5 * y(+1);", u=[0] * 3, y=[None] * 3 + [0])
-    # Only a promise could keep the first period's y down.
+    # Each later period wants y at 4, which the first can only undo by going below its bound.
     goal = {
         "targets": {"y": {"path": 4}},
         "constraints": ["y <= 1 @ 2000"],

@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrotool.arrays import Flags, Floats
+from macrotool.arrays import Flags, Floats, Ints
 from macrotool.policy.reduced.quadratic import Rows, solve_quadratic, split_space, unit_rows
 
 # Of the largest curvature, with the instruments scaled so that each has a curvature of 1.
 _FLAT = 1e-11
 # In an instrument's scale plus its level: the longest step where the loss does not curve.
 _RADIUS = 1e3
+_MOST_PAIRS, _TIGHT = 20, 1e-3
 REACHED = 1e-9
 """In those units, a limit this near is reached."""
 
@@ -82,6 +83,31 @@ class Problem:
                 side = np.sign(self.normals[kinks[ways.argmin()], idle])
                 gradient[idle] = -side * size * (2 * abs(ways.min()) + 1)
         return hessian, gradient
+
+    def needs(self) -> tuple[Floats, Ints]:
+        """The limits on (s, 1) without which no d keeps its own, with a limit behind each.
+
+        Each instrument is eliminated between pairs of limits that push it both ways (Fourier and
+        Motzkin). Only the pairs that leave little room are kept.
+        """
+        own = np.flatnonzero(~self.is_kink)
+        origins = np.append(own, own[self.equal[own]])
+        rows = np.hstack([self.normals, self.shifts])[origins]
+        rows[len(own) :] *= -1
+        for _ in self.units:
+            slopes, rest = rows[:, 0], rows[:, 1:]
+            up, down = (
+                each.ravel() for each in np.meshgrid(*map(np.flatnonzero, (slopes > 0, slopes < 0)))
+            )
+            a, b = rest[up] / slopes[up, None], rest[down] / -slopes[down, None]
+            pairs = np.where(abs(a + b) > _FLAT * abs(a), a + b, 0.0)
+            tightest = np.argsort(-pairs[:, -1], kind="stable")[:_MOST_PAIRS]
+            rows = np.vstack([rest[slopes == 0], pairs[tightest]])
+            origins = np.append(
+                origins[slopes == 0], np.minimum(origins[up], origins[down])[tightest]
+            )
+        is_tight = (rows[:, -1] > -_TIGHT) & rows[:, :-1].any(axis=1)
+        return rows[is_tight], origins[is_tight]
 
     def rule(self, choice: Choice) -> tuple[Floats, float]:
         """d by (s, 1), and the sign of the least curvature along the limits that bind."""

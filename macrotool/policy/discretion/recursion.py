@@ -6,8 +6,8 @@ Its own loss, the curvature of its equations, and P then give the problem of `ch
 that solves it gives the Z and P for the period before. Z is taken for linear: its curvature is left
 out.
 
-A constraint that the period's instruments cannot move is handed to the period before. A kink that
-they can move is held on one side, as a further limit.
+What the period's instruments cannot do to keep a constraint is handed to the period before. A kink
+that they can move is held on one side, as a further limit.
 """
 
 from typing import NamedTuple
@@ -49,6 +49,7 @@ class _Later(NamedTuple):
     loss: Floats
     limits: Floats
     sources: Ints
+    equal: Flags
 
 
 def _product(left: Floats, right: Floats, plus: Floats | float = 0.0) -> Floats:
@@ -78,7 +79,7 @@ class Recursion:
         self.sign[rows], self.limit[rows], self.equal[rows] = sign, limit, equal
         self.sign[system.first_switch :] = -sides
         self._by_owner = np.append(np.zeros(len(self.residuals)), self.weights)
-        later = _Later(np.zeros((0, 1)), np.zeros((1, 1)), np.zeros((0, 1)), rows[:0])
+        later = _Later(np.zeros((0, 1)), np.zeros((1, 1)), np.zeros((0, 1)), rows[:0], equal[:0])
         self.rules: list[Rule] = []
         for step in reversed(range(len(stages))):
             rule, later = self._before(step, later)
@@ -110,14 +111,14 @@ class Recursion:
         limits, sources = _product(rows, own), np.append(outputs[is_limit], later.sources)
         chosen, states = slice(len(stage.state), one), len(stage.state)
         is_moved, is_kink = limits[:, chosen].any(axis=1), sources >= program.system.first_switch
-        bounds = self._bounds(stage)
+        bounds, equal = self._bounds(stage), np.append(self.equal[outputs[is_limit]], later.equal)
         kept = np.append(sources[is_moved], np.full(len(bounds), -1))
 
         def posed(slopes: Floats) -> tuple[Problem, Choice]:
             problem = Problem(
                 slopes,
                 np.vstack([limits[is_moved], bounds]),
-                self.equal[kept] & (kept >= 0),
+                np.append(equal[is_moved], np.zeros(len(bounds), dtype=bool)),
                 kept >= program.system.first_switch,
                 self.sizes[stage.instruments],
             )
@@ -144,12 +145,16 @@ class Recursion:
             return _product(matrix[:, chosen], feedback, np.delete(matrix, chosen, axis=1))
 
         handed = ~is_moved & ~is_kink & limits[:, :states].any(axis=1)
+        needs, origins = (
+            problem.needs() if (~is_kink & is_moved).any() else (limits[:0, : states + 1], kept[:0])
+        )
         remaining = ruled(ruled(loss).T)
         earlier = _Later(
             ruled(everything[stage.expected]),
             (remaining + remaining.T) / 2,
-            ruled(limits[handed]),
-            sources[handed],
+            np.vstack([ruled(limits[handed]), needs]),
+            np.append(sources[handed], kept[origins]),
+            np.append(equal[handed], np.zeros(len(needs), dtype=bool)),
         )
         return Rule(response, feedback, problem, kept, curvature, multipliers), earlier
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrotool.arrays import Floats, Ints
+from macrotool.arrays import Flags, Floats, Ints
 from macrotool.policy.discretion.choice import REACHED
 from macrotool.policy.discretion.recursion import Recursion
 from macrotool.policy.discretion.stages import output_periods
@@ -59,6 +59,7 @@ def judge(found: Recursion) -> Judged:
     weights = program.output_weights(point)[used]
     missing = _MISS * (program.weights * program.sizes)[used]
     residuals, prices = np.zeros(len(found.stages)), np.zeros(len(periods) + len(point.u))
+    limits = _limits(found, used, periods[used])
     for steps, paths in _deviations(found):
         starts = np.repeat(steps, count)
         misses = abs(equations @ paths) * (
@@ -75,53 +76,63 @@ def judge(found: Recursion) -> Judged:
         for at, step in enumerate(steps):
             own, problem = slice(at * count, (at + 1) * count), found.rules[step].problem
             size = sizes[own] + _MISS * abs(problem.hessian.diagonal()) / problem.units
+            moves = paths[program.response.states :, own]
             residual, sources, multipliers = _unexplained(
-                found, step, used, periods[used], effects[:, own], slopes[own], size
+                found, step, limits, np.vstack([effects[:, own], moves]), slopes[own], size
             )
             residuals[step] = residual if np.asarray(are_confirmed)[own].all() else np.inf
             prices[sources] += multipliers
     return Judged(residuals, prices)
 
 
+class _Limits(NamedTuple):
+    """For each output that is used, and then for each choice."""
+
+    sources: Ints
+    """Its position among the prices."""
+    periods: Ints
+    is_kink: Flags
+    below: Floats
+    """How far it is above a lower limit, less what a constraint may miss by."""
+    above: Floats
+    sizes: Floats
+
+
+def _limits(found: Recursion, used: Ints, periods: Ints) -> _Limits:
+    program, point, edge = found.program, found.point, found.program.response.states
+    is_kink, sign, equal = used >= program.system.first_switch, found.sign[used], found.equal[used]
+    room = abs(point.outputs - found.limit)[used] - ~is_kink * FEASIBLE * program.sizes[used]
+    return _Limits(
+        np.append(used, len(found.sign) + np.arange(len(point.u))),
+        np.append(periods, program.system.unknowns.periods[edge:]),
+        np.append(is_kink, np.zeros(len(point.u), dtype=bool)),
+        np.append(np.where((sign < 0) | equal, room, np.inf), point.u - program.lower),
+        np.append(np.where((sign > 0) | equal, room, np.inf), program.upper - point.u),
+        np.append(np.zeros(len(used)), found.sizes[edge:]),
+    )
+
+
 def _unexplained(
-    found: Recursion,
-    step: int,
-    used: Ints,
-    periods: Ints,
-    effects: Floats,
-    slopes: Floats,
-    sizes: Floats,
+    found: Recursion, step: int, limits: _Limits, effects: Floats, slopes: Floats, sizes: Floats
 ) -> tuple[float, Ints, Floats]:
-    """The residual in one period, with the limits that explain the rest and their prices."""
-    program, stage, point = found.program, found.stages[step], found.point
-    scales, own = found.sizes[stage.instruments], stage.instruments - program.response.states
-    sign, moved = found.sign[used], abs(effects) @ scales
-    room = abs(point.outputs - found.limit)[used]
-    is_kink = used >= program.system.first_switch
-    near = REACHED * moved + np.where(is_kink, 0.0, FEASIBLE * program.sizes[used])
-    # A later period keeps its own limits, unless it has handed them back.
-    is_own = np.isin(used, found.rules[step].sources) | (periods == step)
-    reached = np.flatnonzero((sign != 0) & (moved > 0) & (room <= near) & is_own)
-    at_bound = [
-        abs(point.u - ends)[own] <= REACHED * scales for ends in (program.lower, program.upper)
-    ]
+    """The residual in one period, with the limits that explain the rest and their prices.
+
+    A later limit counts only if the later rules fail to keep it.
+    """
+    moved = abs(effects) @ found.sizes[found.stages[step].instruments]
+    at_low, at_high = (
+        room <= REACHED * np.maximum(moved, limits.sizes) for room in (limits.below, limits.above)
+    )
+    counts = (moved > _CANCELLED * limits.sizes) & (~limits.is_kink | (limits.periods == step))
+    reached = np.flatnonzero((at_low | at_high) & counts)
     units = 1 / np.where(sizes > 0, sizes, 1.0)
     # The user's own limits get the price where a kink would serve as well.
-    for rows in (reached[~is_kink[reached]], reached):
-        is_equal = found.equal[used[rows]]
-        has_low, has_high = (sign[rows] < 0) | is_equal, (sign[rows] > 0) | is_equal
-        limits = Rows(
-            np.vstack([effects[rows] * units, np.eye(len(own))]),
-            np.where(np.append(has_low, at_bound[0]), 0.0, -np.inf),
-            np.where(np.append(has_high, at_bound[1]), 0.0, np.inf),
+    for rows in (reached[~limits.is_kink[reached]], reached):
+        ends = np.where(at_low[rows], 0.0, -np.inf), np.where(at_high[rows], 0.0, np.inf)
+        best = solve_quadratic(
+            np.eye(len(units)), slopes * units, Rows(effects[rows] * units, *ends)
         )
-        best = solve_quadratic(np.eye(len(own)), slopes * units, limits)
         if len(rows) == len(reached) or (best and abs(best.direction).max() <= _CANCELLED):
             break
     assert best is not None
-    sources = np.append(used[rows], len(found.sign) + own)
-    return (
-        float(abs(best.direction).max()),
-        sources,
-        best.multipliers / np.append(np.ones(len(rows)), units),
-    )
+    return float(abs(best.direction).max()), limits.sources[rows], best.multipliers

@@ -218,4 +218,6 @@ def cluster_session(
         handle = cluster.submit(pickle.loads, content)
         submit = partial(cluster.submit, operator.call, handle)
         ahead = max(_FEWEST_AHEAD, AHEAD_PER_THREAD * threads)
-        yield lambda arguments: in_order(submit, arguments, ahead, cluster.result)
+        yield lambda arguments: in_order(
+            submit, map(pickle.dumps, arguments), ahead, cluster.result
+        )

@@ -1,6 +1,7 @@
 """Telling whether a worker has the same code. With other code, it would give other numbers."""
 
 import hashlib
+import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -26,14 +27,14 @@ def _code_digest() -> str:
 RELEASE = f"macrotool {VERSION} (code {_code_digest()})"
 
 
-def run_if_same(release: str, task: Callable[[Any, Any], Any], shared: Any, argument: Any) -> Any:
+def run_if_same(release: str, task: Callable[[Any, Any], Any], shared: Any, argument: bytes) -> Any:
     """Run a task on a worker, if that has this `release`. It may have joined after the check.
 
-    Errors are returned, to be raised at home.
+    Its `argument` comes pickled. Errors are returned, to be raised at home.
     """
     if release != RELEASE:
         return SolveError(f"a worker that joined has {RELEASE}, but this machine has {release}")
     try:
-        return task(shared, argument)
+        return task(shared, pickle.loads(argument))
     except MacrotoolError as error:
         return error

@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -18,7 +18,7 @@ is a result that may have to be kept. It is a rule of thumb."""
 
 
 def in_order(
-    submit: Callable[[Any], Any], arguments: Sequence[Any], ahead: int, wait: Callable[[Any], Any]
+    submit: Callable[[Any], Any], arguments: Iterable[Any], ahead: int, wait: Callable[[Any], Any]
 ) -> Iterator[Any]:
     """Submit a task for each argument, and yield what `wait` gives for each, in that order.
 
