@@ -47,23 +47,24 @@ def without_commitment(
         message = "a parameter is chosen once for all periods, so it cannot be left to --discretion"
         raise InputError(message, stated.parameters[0].name.place)
     problem = planner.problem(stated)
-    plain, system = planner.search(problem), problem.system
-    unknowns = system.unknowns
-    if not (
-        problem.frame.compiled.looks_forward or problem.formulation.leads or unknowns.extra_periods
-    ):
+    plain, frame = planner.search(problem), problem.frame
+    if not (frame.compiled.uses.looks_ahead.any() or problem.formulation.leads):
         notify("nothing in the model looks ahead, so discretion does as well as commitment")
         return plain, None
     if plain.outcome.status == "infeasible":
         return plain, None
+    if frame.terminal != "data":
+        notify(
+            f"warning: with --terminal {frame.terminal} the last period's choice lasts for ever, so"
+            " it is a promise; give terminal values in the data to rule that out"
+        )
     budget = Budget(limit or _ITERATIONS, planner.progress)
     found = under_discretion(plain, budget, planner.choices.tolerance or _TOLERANCE, notify)
     committed = plain.found.point.objective
+    margin = _SAME * (abs(committed) + abs(found.initial_objective or 0))
     if plain.outcome.status != "optimal":
         notify("no optimum under commitment was found to compare this with")
-    elif found.point.objective < committed - _SAME * (
-        abs(committed) + abs(found.initial_objective or 0)
-    ):
+    elif found.point.objective < committed - margin:
         notify("warning: the optimum found under commitment is only a local one, as this beats it")
     return plain, found
 

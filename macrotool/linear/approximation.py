@@ -8,7 +8,7 @@ from macrotool.arrays import Floats
 from macrotool.errors import InputError, SolveError, listing
 from macrotool.linear import moments
 from macrotool.linear.aims import Aims
-from macrotool.linear.commitment import with_conditions
+from macrotool.linear.commitment import under_commitment
 from macrotool.linear.discretion import Preferences, under_discretion
 from macrotool.linear.impulses import impulse_matrix
 from macrotool.linear.kinks import equations_at_kinks
@@ -75,14 +75,8 @@ class Approximation:
         weights[np.ix_(wiring.watched, wiring.watched)] = aims.weights_at(frame)
         instruments = np.array([wiring.row(item) for item in aims.instruments])
         preferences = Preferences(weights, aims.checked_discount(frame), instruments)
-        if aims.method == "discretion":
-            return under_discretion(system, preferences)
-        try:
-            return solve(with_conditions(system, preferences))
-        except SolveError as error:
-            error.message = f"under commitment {error.message}"
-            error.details += ("each instrument must have its own effect on the loss",)
-            raise
+        method = under_discretion if aims.method == "discretion" else under_commitment
+        return method(system, preferences)
 
     def twin(self, solution: Solution) -> Solution:
         """Of the last solution."""
@@ -98,18 +92,18 @@ class Approximation:
         return solution.system.pattern.size + self.slopes.inputs.index(item)
 
     def watched_covariances(self, solution: Solution) -> Floats:
-        """Under the last solution, those of what the aims watch. NaN with a unit root."""
+        """Under the last solution, those of what the aims watch. NaN if a shock lasts for ever."""
         frame, count = self.point.frame, len(self.point.compiled.shocks)
         impulses = np.zeros((len(self.slopes.inputs), count))
         impulses[:count] = impulse_matrix(frame.compiled, frame.parameters[-1])
         rows = self.slopes.wiring.watched.tolist()
         space = state_space(solution, impulses, rows)
         other = state_space(self.twin(solution), impulses, rows) if space.unit_roots else space
-        space, wanders = moments.without_roots(space, other, moments.is_unit_root)
-        units = np.where(wanders, np.nan, space.units)
-        found: Floats = moments.covariances(space, 0, by_impulse=False).matrix * np.outer(
-            units, units
-        )
+        rest, wanders = moments.without_roots(space, other, moments.is_unit_root)
+        matrix = moments.covariances(rest, 0, by_impulse=False).matrix
+        if wanders.any():
+            matrix = moments.summed_covariances(space)
+        found: Floats = matrix * np.outer(space.units, space.units)
         return found
 
     def doubts(self) -> list[str]:
@@ -120,5 +114,9 @@ class Approximation:
             warnings.append(
                 f"warning: the steady state lies on a kink or a jump in the equation of"
                 f" {listing(kinked, 6)}; the slopes are those of one side, so use simulate --diff"
+            )
+        if self.aims and (flat := self.slopes.unmoved(frame)):
+            warnings.append(
+                f"warning: {listing(flat)} has no slope at the steady state, so it plays no part"
             )
         return warnings

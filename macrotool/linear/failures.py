@@ -71,7 +71,7 @@ def _largest(system: System, variables: Ints, vector: Floats) -> str:
     np.maximum.at(weights, variables, abs(vector))
     order = np.argsort(-weights.round(12), kind="stable")
     chosen = order[weights[order] >= _LOADS * weights.max()]
-    return listing([system.pattern.names[variable] for variable in chosen], _MOST_NAMES)
+    return listing(list(dict.fromkeys(system.pattern.names[v] for v in chosen)), _MOST_NAMES)
 
 
 def _offenders(system: System) -> Iterator[str]:

@@ -16,7 +16,7 @@ import numpy as np
 
 from macrotool.arrays import Flags, Floats
 from macrotool.errors import SolveError
-from macrotool.linear.responses import StateSpace, is_rounding
+from macrotool.linear.responses import StateSpace, in_time, is_rounding
 from macrotool.linear.verdict import NEAR_ONE
 
 # A root of 1 - 1e-6 has died away after 2^26 periods.
@@ -25,6 +25,8 @@ _MOST_DOUBLINGS = 30
 _NEGLIGIBLE, _NO_DIRECTION = 1e-9, 1e-8
 # Narrower factors cost less to carry than to compress.
 _NARROW = 24
+# Periods in which a root of 0.99 dies away.
+_LONG = 2500
 # Rounding this small has so few possible values that the twin may have the same.
 _LAST_DIGITS = 2e-14
 
@@ -109,6 +111,16 @@ def _state_factor(
     for power in powers:
         loading = narrowed(np.hstack([loading, power @ loading]))
     return loading
+
+
+def summed_covariances(space: StateSpace) -> Floats:
+    """Also with unit roots that no impulse gets to. NaN for a response that does not die away."""
+    paths = np.array(list(in_time(space, _LONG)))
+    sizes = abs(paths).max(axis=2)
+    allowed = np.maximum(_NEGLIGIBLE * sizes.max(axis=0), _NEGLIGIBLE / 1e3 * space.reach.max())
+    is_over = np.where(sizes[-_LONG // 10 :].max(axis=0) <= allowed, 1.0, np.nan)
+    found: Floats = np.einsum("tik,tjk->ij", paths, paths) * np.outer(is_over, is_over)
+    return found
 
 
 def covariances(space: StateSpace, lags: int, *, by_impulse: bool) -> Covariances:

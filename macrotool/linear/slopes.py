@@ -76,6 +76,16 @@ class Slopes:
         units = units or balanced_units(self.pattern, slopes, direct)
         return System(self.pattern, slopes, direct, units)
 
+    def unmoved(self, frame: Frame) -> list[str]:
+        """The watched expressions that have no slope."""
+        assert self._aims is not None
+        found = evaluate(self._aims.graph, list(self._reads.values()), frame.leaves(frame.first))
+        moved = {at for (at, _, _), node in self._reads.items() if found[node]}
+        is_formula = [self._aims.graph.operands(node) for node in self._aims.watched]
+        return [
+            name for at, name in enumerate(self._aims.names) if is_formula[at] and at not in moved
+        ]
+
     def _exact(self, frame: Frame) -> tuple[Floats, Floats]:
         arrays = frame.arrays()
         by_variables = self._by_variables.rows(arrays, frame.first, 1)[0]

@@ -133,6 +133,36 @@ def test_random_linear_models_in_mixed_units_from_poor_starts(model, seed):
         state = closed @ state
 
 
+def test_the_lead_of_an_instrument_is_expected_too(model):
+    loaded = model("instrument x; y = x + x(+1);", x=[0] * 3)
+    goal = {"targets": {"y": {"path": 1}}, "instruments": {"x": {"cost": 1}}}
+    assert loaded.optimize(goal, end=2001, discretion=True)["x"] == pytest.approx([0.25, 0.5])
+
+
+def test_the_best_choice_may_lie_where_a_later_constraint_begins_to_bind(model):
+    loaded = model("instrument x; p = 0.5 * p(+1) + x(-1);", x=[0] * 5, p=[0] * 5)
+    goal = {"targets": {"x": {"path": 2}}, "constraints": ["p <= 1"]}
+    assert loaded.optimize(goal, end=2003, discretion=True)["x"] == pytest.approx([0.5, 1, 2])
+
+
+@pytest.mark.parametrize(("rate", "limit"), [("x", {"min": -0.5}), ("max(x, -0.5)", {})])
+def test_or_where_a_later_floor_does(model, rate, limit):
+    text = f"instrument x; exogenous u; i = {rate}; p = 0.8 * p(-1) + 0.9 * p(+1) + 0.5 * i + u;"
+    loaded = model(text, x=[0] * 4, u=[0, 0, 0.4, 0], p=[0] * 4)
+    goal = {
+        "targets": {"p": {"path": 0}, "i": {"path": 0, "weight": 0.1}},
+        "instruments": {"x": limit},
+    }
+    # The later rate is just at its floor if its p is 0.1, and so if the earlier p is -0.0625.
+    paths = loaded.optimize(goal, end=2002, discretion=True).trajectories
+    assert paths["i"] == pytest.approx([(-0.0625 - 0.09) / 0.5, -0.5])
+
+
+def test_a_terminal_rule_is_named_as_a_promise():
+    notes = macrotool.optimize("nk.mdl", end="2033Q4", terminal="steady", discretion=True).notes
+    assert "so it is a promise" in notes[-1]
+
+
 def test_the_command_shows_commitment_beside_it(cli, tmp_path):
     run = cli(
         "optimize", "nk.mdl", "--discretion", "--json", "--plot", "p.svg", "--report", "p.html"

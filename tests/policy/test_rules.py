@@ -109,6 +109,21 @@ def test_an_input_can_be_the_instrument_also_where_it_is_expected(model):
         assert first.variances["change_cost of rate"] == pytest.approx((steps**2).sum())
 
 
+def test_a_price_level_that_feeds_nothing_changes_nothing():
+    goal = {"targets": TARGETS["targets"], "instruments": {"rate": {}}}
+    plain, with_level = (
+        macrotool.rule(parse(TEXTBOOK + more), goal) for more in ("", "p = p(-1) + inflation;")
+    )
+    assert with_level.loss == pytest.approx(plain.loss)
+
+
+def test_a_unit_root_that_no_shock_gets_to_leaves_a_loss():
+    model = parse("shock e = 2; parameter k = 0; a = a(-1); y = a + (0.5 - k) * y(-1) + e;")
+    best = macrotool.rule(model, {"targets": {"y": {}, "y^2": {}}, "parameters": {"k": {}}})
+    assert (best.coefficients["k"], best.loss) == pytest.approx((0.5, 4))
+    assert "y^2 has no slope at the steady state" in str(best.notes)
+
+
 def test_the_result_is_a_file_of_parameters(cli):
     assert (
         cli("rule", "cycle.mdl", "-o", "best.csv", "--report", "r.html", "--plot", "r.png").code

@@ -114,6 +114,21 @@ def test_constraints_hold_for_the_mean_and_the_report_counts_the_rest(model, cli
     assert "Fresh draws: ignoring the draws" in (tmp_path / "p.html").read_text()
 
 
+def test_the_lead_of_a_drawn_input_does_not_foresee_it(model):
+    loaded = model("instrument x; exogenous u; y = x + u(+1);", x=[0] * 4, u=[0] * 4)
+    options = {"draws": "u += normal(3, 0.1)", "replicas": 5, "end": 2002}
+    assert macrotool.stochastic(loaded, **options).mean["y"].tolist() == [0, 0, 0]
+    assert loaded.optimize(ONE, **options)["x"] == pytest.approx([1, 1, 1])
+
+
+def test_a_jump_that_the_slopes_miss_is_not_called_an_optimum(model):
+    loaded = model("shock e = 1; instrument x; bad = if(x + e < 0, 1, 0);", x=[0])
+    options = {"draws": "e += normal(0, 1)", "replicas": 100}
+    assert "test of an if" in message(
+        SolveError, loaded.optimize, {"minimize": "10 * bad + x^2"}, **options
+    )
+
+
 def test_the_scores_are_on_other_draws(model):
     loaded = model("shock e = 1; instrument u; y = u + e;", u=[0])
     policy = loaded.optimize(ONE, draws="e += normal(0, 1)", replicas=400)

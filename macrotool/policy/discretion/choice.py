@@ -3,7 +3,8 @@
     minimise over d:  (s, d, 1)' H (s, d, 1) / 2   subject to   A (s, d, 1) <= 0, or = 0
 
 d is the change in the instruments. While the same limits bind, the best d is linear in s: that is
-the period's rule.
+the period's rule. Where other limits begin to bind, the rule has an *edge*. That is a kink in the
+problem of each earlier period, whose best choice may lie on it.
 """
 
 from typing import NamedTuple
@@ -22,6 +23,12 @@ REACHED = 1e-9
 """In those units, a limit this near is reached."""
 
 
+# An edge is passed by this much, so that the next iteration sees its other side.
+_BEYOND = 1e-10
+LIMIT, KINK, EDGE = range(3)
+"""What a row is: a bound or a constraint, a kink of the model, or an edge of a later rule."""
+
+
 class Choice(NamedTuple):
     change: Floats
     prices: Floats
@@ -31,24 +38,25 @@ class Choice(NamedTuple):
 
 
 class Problem:
-    """`slopes` is the rows of H for d. `is_kink` marks the limits that only keep to one branch."""
+    """`slopes` is the rows of H for d. `kinds` says what each limit is."""
 
     def __init__(
-        self, slopes: Floats, limits: Floats, equal: Flags, is_kink: Flags, units: Floats
+        self, slopes: Floats, limits: Floats, equal: Flags, kinds: Ints, units: Floats
     ) -> None:
         self.states, self.units = slopes.shape[1] - len(units) - 1, units
-        self.equal, self.is_kink = equal, is_kink
+        self.equal, self.kinds = equal, kinds
         own = slice(self.states, -1)
         self.hessian = slopes[:, own] * np.outer(units, units)
         self.tilts = np.delete(slopes, own, axis=1) * units[:, None]
         self.normals, self.lengths = unit_rows(limits[:, own] * units)
         self.shifts = np.delete(limits, own, axis=1) / self.lengths[:, None]
+        self.shifts[kinds == EDGE, -1] -= _BEYOND
         self._is_convex = bool(
             np.linalg.eigvalsh(self.hessian).min() > _FLAT * abs(self.hessian).max()
         )
 
     def best(self, state: Floats) -> Choice:
-        """If the limits cannot all hold, the kinks are let go, and then all but the bounds."""
+        """If the limits cannot all hold, edges, kinks and constraints are let go in turn."""
         given = np.append(state, 1.0)
         gradient, room = self.tilts @ given, -self.shifts @ given
         change, multipliers = np.zeros(len(gradient)), np.zeros(len(room))
@@ -56,8 +64,8 @@ class Problem:
             change = -np.linalg.solve(self.hessian, gradient)
         if not self._is_convex or self.equal.any() or (self.normals @ change > room).any():
             hessian, led = self._led_to_a_kink(gradient, room)
-            is_bound = ~self.shifts[:, :-1].any(axis=1) & ~self.is_kink & ~self.equal
-            for kept in (np.ones(len(room), dtype=bool), ~self.is_kink, is_bound):
+            is_bound = ~self.shifts[:, :-1].any(axis=1) & (self.kinds == LIMIT) & ~self.equal
+            for kept in (*(self.kinds <= kind for kind in (EDGE, KINK, LIMIT)), is_bound):
                 rows = Rows(
                     self.normals[kept], np.where(self.equal, room, -np.inf)[kept], room[kept]
                 )
@@ -78,7 +86,7 @@ class Problem:
         size = max(abs(hessian).max(), abs(gradient).max()) or 1.0
         for idle in np.flatnonzero(~hessian.any(axis=1) & (gradient == 0)):
             hessian[idle, idle] = size
-            if len(kinks := np.flatnonzero(self.is_kink & (self.normals[:, idle] != 0))):
+            if len(kinks := np.flatnonzero((self.kinds == KINK) & (self.normals[:, idle] != 0))):
                 ways = room[kinks] / abs(self.normals[kinks, idle])
                 side = np.sign(self.normals[kinks[ways.argmin()], idle])
                 gradient[idle] = -side * size * (2 * abs(ways.min()) + 1)
@@ -90,7 +98,7 @@ class Problem:
         Each instrument is eliminated between pairs of limits that push it both ways (Fourier and
         Motzkin). Only the pairs that leave little room are kept.
         """
-        own = np.flatnonzero(~self.is_kink)
+        own = np.flatnonzero(self.kinds == LIMIT)
         origins = np.append(own, own[self.equal[own]])
         rows = np.hstack([self.normals, self.shifts])[origins]
         rows[len(own) :] *= -1
@@ -108,6 +116,21 @@ class Problem:
             )
         is_tight = (rows[:, -1] > -_TIGHT) & rows[:, :-1].any(axis=1)
         return rows[is_tight], origins[is_tight]
+
+    def edges(self, choice: Choice, feedback: Floats) -> tuple[Floats, Flags]:
+        """The limits on (s, 1) within which the same ones bind: no price or room is negative.
+
+        The flags mark those of the prices of kinks and edges, which differ on their other side.
+        """
+        change, binds = feedback / self.units[:, None], choice.binds
+        rows = self.normals @ change + self.shifts
+        terms = abs(self.normals) @ abs(change) + abs(self.shifts)
+        inverse = split_space(self.normals[binds])[0].T
+        rows[binds] = inverse @ (self.tilts + self.hessian @ change)
+        terms[binds] = abs(inverse) @ (abs(self.tilts) + abs(self.hessian) @ abs(change))
+        rows[:, :-1][(abs(rows) <= _FLAT * terms)[:, :-1]] = 0.0
+        kept = rows[:, :-1].any(axis=1) & ~self.equal
+        return rows[kept], (binds & (self.kinds != LIMIT))[kept]
 
     def rule(self, choice: Choice) -> tuple[Floats, float]:
         """d by (s, 1), and the sign of the least curvature along the limits that bind."""

@@ -1,7 +1,8 @@
 """The search for a time-consistent path: find the rules along the path, follow them, and repeat.
 
 A period that ends on a kink takes the other side next time. If it stays there from both sides, the
-kink is its best choice. Steps are shortened while they fail to shrink, or leave the model's domain.
+kink is its best choice. If the steps fail to shrink, the edges of the later rules are treated
+so too, and after that the steps are shortened.
 """
 
 from collections.abc import Iterator
@@ -21,16 +22,14 @@ from macrotool.policy.program import FEASIBLE, Point, Program
 _SHORT = 1e-6
 _TRACE = 1e-15
 _LEAST_SHARE, _HALVINGS = 1 / 32, 30
-# Iterations with no step shorter than the shortest so far.
-_PATIENCE = 25
+# So many points in a row must be accepted.
+_ON_AN_EDGE = 6
 
 
 class Equilibrium(NamedTuple):
     recursion: Recursion
     point: Point
     judged: Judged
-    has_later_rules: bool
-    """Whether any period responds to what the one before it does."""
 
 
 def find_equilibrium(
@@ -38,52 +37,101 @@ def find_equilibrium(
 ) -> Equilibrium:
     """From the unknowns `start`. Raises SolveError with the reason if none is found."""
     system, periods = program.system, stages(program)
-    point, held = _moved(program, start, 0 * start, 1.0), np.zeros(len(system.jumps))
-    share = 1.0
+    point, held = _moved(program, start, 0 * start), np.zeros(len(system.jumps))
+    share, reversal, live_sides = 1.0, "", np.zeros(len(held))
+    edges: dict[int, Floats] | None = None
     lengths: list[float] = []
-    other_side: Equilibrium | None = None
+    accepted: list[Equilibrium] = []
     while True:
         switches = point.outputs[system.first_switch :]
         sides = np.where(held != 0, held, np.where(switches > 0, 1.0, -1.0))
         system.put(point.w, np.where(held != 0, held, np.nan) if held.any() else None)
         here = program.measure(point.w, system.output_values()) or point
         with np.errstate(all="ignore"):
-            found = Recursion(program, periods, here, sides)
+            found = Recursion(program, periods, here, sides, edges)
             change, reached = found.forward()
+        if not np.isfinite(change).all():
+            raise SolveError("the policymakers' responses to each other grow without bound")
         on_kinks = reached[system.first_switch :]
         # Exactly on a switch that is not held, it is not known which side's slopes these were.
         is_sure = not (on_kinks & (held == 0) & (switches == 0)).any()
-        held = -sides * on_kinks
+        # A kink with nothing behind it is kept on its live side for good, like a bound.
+        is_dead = found.is_dead_end[system.first_switch :] & on_kinks
+        is_kept = on_kinks & (sides == live_sides)
+        live_sides[is_dead & is_sure] = -sides[is_dead & is_sure]
+        held = np.where(is_kept, sides, -sides * on_kinks)
+        on_kinks &= ~is_kept
         steps = abs(change / found.sizes)[program.response.states :]
         lengths.append(float(steps.max()))
-        if not np.isfinite(change).all():
-            raise SolveError("the policymakers' responses to each other grow without bound")
-        accepted, flaw = (
-            _judged(found, tolerance) if is_sure and lengths[-1] <= _SHORT else (None, "")
-        )
+        good, flaw = _judged(found, tolerance) if is_sure and lengths[-1] <= _SHORT else (None, "")
+        accepted = [*accepted[1 - _ON_AN_EDGE :], good] if good else []
         # Within the tolerance, it goes on for as long as that gains a digit each time.
         is_gaining = len(lengths) > 1 and FEASIBLE / 1e3 < lengths[-1] < lengths[-2] / 10
-        if accepted and (not is_gaining or budget.spent) and (other_side or not on_kinks.any()):
-            return max(accepted, other_side or accepted, key=lambda e: _users_prices(program, e))
-        other_side = accepted
-        if budget.spent or len(lengths) - np.argmin(lengths) > _PATIENCE:
-            raise SolveError(flaw or _still_moving(program, steps, len(lengths)))
-        if len(lengths) > 3:
-            is_slow = lengths[-1] > 0.9 * max(lengths[-3:-1])
-            share = max(share / 2, _LEAST_SHARE) if is_slow else min(1.0, 1.3 * share)
-        point = _moved(program, point.w, change, share)
+        if _is_settled(accepted, on_kinks=bool(on_kinks.any())) and (
+            budget.spent or not is_gaining
+        ):
+            return max(accepted[:-3:-1], key=lambda each: _users_prices(program, each))
+        reversal = reversal_in(found) or reversal
+        if budget.spent:
+            reason = flaw or _still_moving(program, steps, len(lengths))
+            raise SolveError(reason, None, [reversal] * bool(reversal))
+        if edges is None:
+            if len(lengths) > 3 and lengths[-1] > 0.9 * max(lengths[-3:-1]) and not good:
+                edges = {}
+        elif edges or not any(map(len, found.one_sided_edges(0 * change).values())):
+            share, edges = _share(share, lengths), {}
+            change *= share
+        else:
+            # A look at the other sides comes first, so that the next step knows all the edges.
+            change = found.forward(only_across=True)[0]
+            edges = found.one_sided_edges(change)
+        point = _moved(program, point.w, change)
         budget.count(point.objective)
 
 
-def _moved(program: Program, w: Floats, change: Floats, share: float) -> Point:
-    for _ in range(_HALVINGS):
-        trial, edge = w + share * change, program.response.states
+def reversal_in(found: Recursion) -> str:
+    """A sentence, if expectations feed back more than one for one in some period."""
+    frame, signs = found.program.system.frame, found.is_reversed
+    # With terminal values the last period has other equations, so it is no standard.
+    signs = signs[:-1] if found.program.system.unknowns.extra_periods else signs
+    if not len(steps := np.flatnonzero(signs != signs[-1:])):
+        return ""
+    return (
+        f"in {frame.period(frame.first + steps[-1])} the later rules reverse the effects of policy,"
+        " as a long spell at a floor can"
+    )
+
+
+def _share(share: float, lengths: list[float]) -> float:
+    """Of the next step. Steps as long as some just before may be going round in a circle."""
+    is_repeated = any(
+        abs(lengths[-1] / earlier - 1) < 0.01 for earlier in lengths[-9:-1] if earlier > _SHORT
+    )
+    return max(share / 2, _LEAST_SHARE) if is_repeated else min(1.0, 2 * share)
+
+
+def _is_settled(accepted: list[Equilibrium], *, on_kinks: bool) -> bool:
+    """Whether these last points in a row show all sides. Near an edge, they must go to and fro."""
+    if not any(each.judged.is_on_an_edge for each in accepted):
+        return len(accepted) > on_kinks
+    if len(accepted) < _ON_AN_EDGE:
+        return False
+    found = accepted[-1].recursion
+    steps = (
+        np.diff([each.recursion.point.u for each in accepted], axis=0)
+        / found.sizes[-len(found.point.u) :]
+    )
+    return bool((abs(steps.sum(axis=0)) <= abs(steps).sum(axis=0) / 2 + FEASIBLE / 1e2).all())
+
+
+def _moved(program: Program, w: Floats, change: Floats) -> Point:
+    for halving in range(_HALVINGS):
+        trial, edge = w + change / 2**halving, program.response.states
         trial[edge:] = np.clip(trial[edge:], program.lower, program.upper)
         with np.errstate(all="ignore"):
             point = program.at(trial)
             if point and np.isfinite(program.system.residuals()).all():
                 return point
-        share /= 2
     raise SolveError("every step leads to where an equation or a target has no value")
 
 
@@ -113,12 +161,11 @@ def _judged(found: Recursion, tolerance: float) -> tuple[Equilibrium | None, str
     if point.violation > FEASIBLE:
         row = program.constraints.rows[point.violations.argmax()]
         when = frame.period(frame.first + row % frame.count)
-        return None, f"a constraint cannot be kept in {when}, after what earlier periods chose"
+        return None, f"a constraint cannot be kept in {when}, given what the other periods do"
     curvatures = np.array([rule.curvature for rule in found.rules])
     if len(wrong := np.flatnonzero(~(judged.residuals <= tolerance) | (curvatures < 0))):
         return None, f"the policymaker of {frame.period(frame.first + wrong[-1])} could do better"
-    responds = any(len(stage.state) for stage in found.stages)
-    return Equilibrium(found, point, judged, responds), ""
+    return Equilibrium(found, point, judged), ""
 
 
 def _users_prices(program: Program, found: Equilibrium) -> float:

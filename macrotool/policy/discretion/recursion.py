@@ -6,17 +6,18 @@ Its own loss, the curvature of its equations, and P then give the problem of `ch
 that solves it gives the Z and P for the period before. Z is taken for linear: its curvature is left
 out.
 
-What the period's instruments cannot do to keep a constraint is handed to the period before. A kink
-that they can move is held on one side, as a further limit.
+A kink is held on one side, as a further limit. What the period's instruments cannot do to keep a
+limit is handed to the period before.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from macrotool.arrays import Flags, Floats, Ints
 from macrotool.errors import SolveError
-from macrotool.policy.discretion.choice import Choice, Problem
+from macrotool.policy.discretion.choice import EDGE, KINK, LIMIT, Choice, Problem
 from macrotool.policy.discretion.stages import Stage
 from macrotool.policy.program import Point, Program
 from macrotool.simulation.whole.sensitivities import require_finite
@@ -24,6 +25,7 @@ from macrotool.simulation.whole.sparse import Sparse
 
 # A result under this share of the terms that make it is their rounding, and is taken for 0.
 _CANCELLED = 1e-12
+_OF_A_BOUND, _OF_AN_EDGE = -1, -2
 
 
 class Rule(NamedTuple):
@@ -35,11 +37,27 @@ class Rule(NamedTuple):
     """Its instruments by its state and 1."""
     problem: Problem
     sources: Ints
-    """The output behind each limit of the problem, or -1 for a bound."""
+    """The output behind each limit of the problem, or _OF_A_BOUND or _OF_AN_EDGE."""
     curvature: float
     """The sign of the least one."""
     multipliers: Floats
     """Of its equations."""
+
+
+class _Limits(NamedTuple):
+    """Each row times its columns' values is at most 0, or is 0 where `equal`."""
+
+    rows: Floats
+    sources: Ints
+    equal: Flags
+
+    def where(self, kept: Flags) -> "_Limits":
+        return _Limits(self.rows[kept], self.sources[kept], self.equal[kept])
+
+    def joined(self, rows: Floats, sources: Ints) -> "_Limits":
+        """With more inequalities."""
+        equal = np.append(self.equal, np.zeros(len(rows), dtype=bool))
+        return _Limits(np.vstack([self.rows, rows]), np.append(self.sources, sources), equal)
 
 
 class _Later(NamedTuple):
@@ -47,9 +65,7 @@ class _Later(NamedTuple):
 
     expectations: Floats
     loss: Floats
-    limits: Floats
-    sources: Ints
-    equal: Flags
+    limits: _Limits
 
 
 def _product(left: Floats, right: Floats, plus: Floats | float = 0.0) -> Floats:
@@ -61,9 +77,21 @@ def _product(left: Floats, right: Floats, plus: Floats | float = 0.0) -> Floats:
 class Recursion:
     """At one point. `rules` has one for each stage."""
 
-    def __init__(self, program: Program, stages: list[Stage], point: Point, sides: Floats) -> None:
-        """The system is at `point`, with its switches on these `sides`."""
+    def __init__(
+        self,
+        program: Program,
+        stages: list[Stage],
+        point: Point,
+        sides: Floats,
+        edges: Mapping[int, Floats] | None,
+    ) -> None:
+        """The system is at `point`, with its switches on these `sides`.
+
+        Unless `edges` is None, the rules' edges count, with these ones by period on top.
+        """
         self.program, self.stages, self.point = program, stages, point
+        self._given_edges = edges
+        self._one_sided: dict[int, Floats] = {}
         system = program.system
         self.slopes, self.residuals = system.slopes(), system.residuals()
         require_finite(system, self.slopes)
@@ -79,7 +107,13 @@ class Recursion:
         self.sign[rows], self.limit[rows], self.equal[rows] = sign, limit, equal
         self.sign[system.first_switch :] = -sides
         self._by_owner = np.append(np.zeros(len(self.residuals)), self.weights)
-        later = _Later(np.zeros((0, 1)), np.zeros((1, 1)), np.zeros((0, 1)), rows[:0], equal[:0])
+        later = _Later(
+            np.zeros((0, 1)), np.zeros((1, 1)), _Limits(np.zeros((0, 1)), rows[:0], equal[:0])
+        )
+        self.is_dead_end = np.zeros(system.output_count, dtype=bool)
+        """For a switch, whether the instruments have no effect at all on this side of it."""
+        self.is_reversed = np.zeros(len(stages), dtype=bool)
+        """By period, whether the determinant of its equations is negative."""
         self.rules: list[Rule] = []
         for step in reversed(range(len(stages))):
             rule, later = self._before(step, later)
@@ -87,76 +121,88 @@ class Recursion:
         self.rules.reverse()
 
     def _before(self, step: int, later: _Later) -> tuple[Rule, _Later]:
-        program, stage = self.program, self.stages[step]
-        one, outputs = stage.one, stage.outputs
-        equations = stage.of_equations.dense(
-            self.slopes.equations.values, (len(stage.endogenous), stage.width)
-        )
-        watched = stage.of_outputs.dense(self.slopes.outputs.values, (len(outputs), stage.width))
-        equations[:, one] = self.residuals[stage.endogenous]
-        equations, watched = (_with_expectations(m, stage, later) for m in (equations, watched))
+        stage = self.stages[step]
+        equations, watched = self._linearised(stage, later)
         response, inverse = self._solved(step, equations)
-
-        own = np.vstack([np.eye(one + 1), response])
+        # By the state, the instruments and 1: the period's columns, and the next state.
+        own = np.vstack([np.eye(stage.one + 1), response])
         ahead = own[stage.next_state]
         everything = np.vstack([own, later.expectations @ ahead])
-        changes = _product(watched, own)
-        loss = ahead.T @ (later.loss @ ahead) + self._own_loss(stage, changes)
-
-        # All limits, by the columns up to the endogenous variables.
-        watched[:, one] += self.point.outputs[outputs] - self.limit[outputs]
-        is_limit, handed_in = self.sign[outputs] != 0, np.zeros((len(later.limits), len(own)))
-        handed_in[:, stage.next_state] = later.limits
-        rows = np.vstack([(watched * self.sign[outputs, None])[is_limit], handed_in])
-        limits, sources = _product(rows, own), np.append(outputs[is_limit], later.sources)
-        chosen, states = slice(len(stage.state), one), len(stage.state)
-        is_moved, is_kink = limits[:, chosen].any(axis=1), sources >= program.system.first_switch
-        bounds, equal = self._bounds(stage), np.append(self.equal[outputs[is_limit]], later.equal)
-        kept = np.append(sources[is_moved], np.full(len(bounds), -1))
-
-        def posed(slopes: Floats) -> tuple[Problem, Choice]:
-            problem = Problem(
-                slopes,
-                np.vstack([limits[is_moved], bounds]),
-                np.append(equal[is_moved], np.zeros(len(bounds), dtype=bool)),
-                kept >= program.system.first_switch,
-                self.sizes[stage.instruments],
-            )
-            return problem, problem.best(np.zeros(states))
+        loss = ahead.T @ (later.loss @ ahead) + self._own_loss(stage, _product(watched, own))
+        stated = self._limits(stage, watched, later)
+        limits = stated._replace(rows=_product(stated.rows, own))
+        is_moved = np.asarray(limits.rows[:, stage.chosen].any(axis=1))
+        bounds = self._bounds(stage)
+        posed = limits.where(is_moved).joined(bounds, np.full(len(bounds), _OF_A_BOUND))
 
         # The equations' curvature counts by their multipliers, which need the limits' prices.
-        problem, choice = posed(
-            loss[chosen] + (self._curvature(stage) @ everything[:, chosen]).T @ everything
-        )
-        prices = choice.prices[: is_moved.sum()]
-        slope = self.weights[outputs] @ watched + prices @ rows[is_moved]
+        so_far = (self._curvature(stage) @ everything[:, stage.chosen]).T @ everything
+        problem, choice = self._chosen(stage, loss[stage.chosen] + so_far, posed)
+        prices, priced = choice.prices[: is_moved.sum()], stated.where(is_moved)
+        slope = self.weights[stage.outputs] @ watched + prices @ priced.rows
         slope[stage.next_state] += later.loss[:, -1]
-        multipliers = -slope[one + 1 :] @ inverse
+        multipliers = -slope[stage.one + 1 :] @ inverse
         if len(stage.of_curvature.positions):
-            priced = sources[is_moved]
-            self._by_owner[len(self.residuals) + priced] += prices * self.sign[priced]
+            outputs, prices = priced.sources[priced.sources >= 0], prices[priced.sources >= 0]
+            self._by_owner[len(self.residuals) + outputs] += prices * self.sign[outputs]
             self._by_owner[stage.endogenous] = multipliers
             loss += everything.T @ (self._curvature(stage) @ everything)
-            problem, choice = posed(loss[chosen])
+            problem, choice = self._chosen(stage, loss[stage.chosen], posed)
         feedback, curvature = problem.rule(choice)
+        if not (loss[stage.chosen].any() or ahead[:, stage.chosen].any()):
+            self.is_dead_end[posed.sources[problem.kinds == KINK]] = True
 
         def ruled(matrix: Floats) -> Floats:
             """By the state and 1 alone."""
-            return _product(matrix[:, chosen], feedback, np.delete(matrix, chosen, axis=1))
+            return _product(
+                matrix[:, stage.chosen], feedback, np.delete(matrix, stage.chosen, axis=1)
+            )
 
-        handed = ~is_moved & ~is_kink & limits[:, :states].any(axis=1)
-        needs, origins = (
-            problem.needs() if (~is_kink & is_moved).any() else (limits[:0, : states + 1], kept[:0])
-        )
+        handed = limits.where(~is_moved & limits.rows[:, : len(stage.state)].any(axis=1))
+        handed = handed._replace(rows=ruled(handed.rows))
+        if is_moved.any():
+            needs, origins = problem.needs()
+            handed = handed.joined(needs, posed.sources[origins])
+        if self._given_edges is not None:
+            edges, is_one_sided = problem.edges(choice, feedback)
+            self._one_sided[step] = edges[is_one_sided]
+            edges = np.vstack([edges, self._given_edges.get(step, edges[:0])])
+            handed = handed.joined(edges, np.full(len(edges), _OF_AN_EDGE))
         remaining = ruled(ruled(loss).T)
-        earlier = _Later(
-            ruled(everything[stage.expected]),
-            (remaining + remaining.T) / 2,
-            np.vstack([ruled(limits[handed]), needs]),
-            np.append(sources[handed], kept[origins]),
-            np.append(equal[handed], np.zeros(len(needs), dtype=bool)),
+        earlier = _Later(ruled(everything[stage.expected]), (remaining + remaining.T) / 2, handed)
+        return Rule(response, feedback, problem, posed.sources, curvature, multipliers), earlier
+
+    def _linearised(self, stage: Stage, later: _Later) -> tuple[Floats, Floats]:
+        """The equations and the changes in the outputs, with the expectations worked in."""
+        slopes, width = self.slopes, stage.width
+        equations = stage.of_equations.dense(
+            slopes.equations.values, (len(stage.endogenous), width)
         )
-        return Rule(response, feedback, problem, kept, curvature, multipliers), earlier
+        equations[:, stage.one] = self.residuals[stage.endogenous]
+        watched = stage.of_outputs.dense(slopes.outputs.values, (len(stage.outputs), width))
+        edge = width - len(later.expectations)
+        for matrix in (equations, watched):
+            matrix[:, stage.next_state] += matrix[:, edge:] @ later.expectations
+        return equations[:, :edge], watched[:, :edge]
+
+    def _limits(self, stage: Stage, watched: Floats, later: _Later) -> _Limits:
+        """The period's own, and then those that are handed to it."""
+        is_limit = self.sign[stage.outputs] != 0
+        outputs, own = stage.outputs[is_limit], watched[is_limit]
+        own[:, stage.one] += self.point.outputs[outputs] - self.limit[outputs]
+        handed = np.zeros((len(later.limits.rows), watched.shape[1]))
+        handed[:, stage.next_state] = later.limits.rows
+        return _Limits(
+            np.vstack([own * self.sign[outputs, None], handed]),
+            np.append(outputs, later.limits.sources),
+            np.append(self.equal[outputs], later.limits.equal),
+        )
+
+    def _chosen(self, stage: Stage, slopes: Floats, limits: _Limits) -> tuple[Problem, Choice]:
+        kinds = np.where(limits.sources >= self.program.system.first_switch, KINK, LIMIT)
+        kinds[limits.sources == _OF_AN_EDGE] = EDGE
+        problem = Problem(slopes, limits.rows, limits.equal, kinds, self.sizes[stage.instruments])
+        return problem, problem.best(np.zeros(len(stage.state)))
 
     def _solved(self, step: int, equations: Floats) -> tuple[Floats, Floats]:
         """The endogenous variables by all before them, and by the equations' right sides."""
@@ -177,6 +223,7 @@ class Recursion:
         response = -inverse @ equations[:, :edge]
         slopes = response[:, :-1]
         slopes[abs(slopes) <= _CANCELLED / 100 * abs(slopes).max(axis=0)] = 0.0
+        self.is_reversed[step] = np.linalg.slogdet(scaled).sign < 0
         return response * sizes[:, None], inverse * sizes[:, None]
 
     def _own_loss(self, stage: Stage, changes: Floats) -> Floats:
@@ -202,24 +249,31 @@ class Recursion:
         rows[:, -1] = np.append(u - upper, lower - u)
         return rows[np.isfinite(rows[:, -1])]
 
-    def forward(self) -> tuple[Floats, Flags]:
-        """The change in all unknowns, and whether each output's limit is then reached."""
-        # The bounds have the source -1, and so go to a spare entry.
-        change, reached = np.zeros(len(self.point.w)), np.zeros(len(self.sign) + 1, dtype=bool)
+    def one_sided_edges(self, change: Floats) -> dict[int, Floats]:
+        """Those that the other side of a kink would not show, from the point after this change."""
+        return {
+            step: np.column_stack(
+                [rows[:, :-1], rows @ np.append(change[self.stages[step].state], 1)]
+            )
+            for step, rows in self._one_sided.items()
+        }
+
+    def forward(self, *, only_across: bool = False) -> tuple[Floats, Flags]:
+        """The change in all unknowns, and whether each output's limit is then reached.
+
+        With `only_across`, no period moves of its own accord unless it is on a kink or an edge.
+        """
+        # Bounds and edges have negative sources, and so go to two spare entries.
+        change, reached = np.zeros(len(self.point.w)), np.zeros(len(self.sign) + 2, dtype=bool)
         for stage, rule in zip(self.stages, self.rules, strict=True):
             state = change[stage.state]
             choice = rule.problem.best(state)
+            if only_across and (rule.problem.kinds[choice.binds] == LIMIT).all():
+                choice = choice._replace(change=rule.feedback[:, :-1] @ state)
             change[stage.instruments] = choice.change
             change[stage.endogenous] = rule.response @ np.concatenate([state, choice.change, [1.0]])
             reached[rule.sources] = choice.reached
-        return change, reached[:-1]
-
-
-def _with_expectations(matrix: Floats, stage: Stage, later: _Later) -> Floats:
-    """Without the columns of the expectations, which the next state explains."""
-    edge = stage.width - len(later.expectations)
-    matrix[:, stage.next_state] += matrix[:, edge:] @ later.expectations
-    return matrix[:, :edge]
+        return change, reached[:-2]
 
 
 def _sizes(program: Program, point: Point) -> Floats:

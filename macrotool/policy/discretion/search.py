@@ -7,7 +7,7 @@ from macrotool.data.grid import Notify
 from macrotool.errors import SolveError
 from macrotool.policy import findings
 from macrotool.policy.budget import Budget
-from macrotool.policy.discretion.equilibrium import Equilibrium, find_equilibrium
+from macrotool.policy.discretion.equilibrium import Equilibrium, find_equilibrium, reversal_in
 from macrotool.policy.findings import Found
 from macrotool.policy.newton.yardsticks import golden_signs
 from macrotool.policy.planner import Solved
@@ -30,10 +30,10 @@ def under_discretion(plain: Solved, budget: Budget, tolerance: float, notify: No
                 found = find_equilibrium(problem.program, start, budget, tolerance)
             break
         except SolveError as error:
-            reasons.append(error.message)
+            reasons += [] if reasons else [error.message, *error.details]
     else:
         advice = "there may be none; a shorter range, or a cost on the instruments, can help"
-        raise SolveError("no equilibrium under discretion was found", None, [reasons[0], advice])
+        raise SolveError("no equilibrium under discretion was found", None, [*reasons, advice])
     rules, prices = found.recursion.rules, found.judged.prices
     point, outputs = problem.program.at(found.point.w), problem.system.output_count
     assert point is not None
@@ -42,6 +42,8 @@ def under_discretion(plain: Solved, budget: Budget, tolerance: float, notify: No
         notify(
             "the policy is not unique: in some period, other values of the instruments do as well"
         )
+    if reversal := reversal_in(found.recursion):
+        notify(f"warning: {reversal}; this equilibrium may make no economic sense")
     if approximation := _approximation(problem.program, found):
         notify(f"this is an approximation: {approximation}")
     multipliers = np.array([rule.multipliers[: problem.frame.compiled.size] for rule in rules])
@@ -65,7 +67,7 @@ def under_discretion(plain: Solved, budget: Budget, tolerance: float, notify: No
 def _approximation(program: Program, found: Equilibrium) -> str:
     """Empty if the rules are linear, or if no period responds to another."""
     system, w = program.system, found.point.w
-    if not found.has_later_rules:
+    if not any(len(stage.state) for stage in found.recursion.stages):
         return ""
     equations, minimised = np.ones(system.unknowns.states), (program.linear != 0).astype(float)
     others = (program.weights > 0).astype(float)

@@ -49,6 +49,11 @@ class Stage(NamedTuple):
     of_curvature: Entries
 
     @property
+    def chosen(self) -> slice:
+        """The columns of the instruments."""
+        return slice(len(self.state), self.one)
+
+    @property
     def one(self) -> int:
         """The column of the constant."""
         return len(self.state) + len(self.instruments)

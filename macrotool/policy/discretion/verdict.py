@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from macrotool.arrays import Flags, Floats, Ints
-from macrotool.policy.discretion.choice import REACHED
+from macrotool.policy.discretion.choice import EDGE, REACHED, Problem
 from macrotool.policy.discretion.recursion import Recursion
 from macrotool.policy.discretion.stages import output_periods
 from macrotool.policy.program import FEASIBLE
@@ -31,6 +31,8 @@ class Judged(NamedTuple):
     """By period, the slope that is left, as a share of the terms that cancel in it."""
     prices: Floats
     """Of each output's limit, and then of each choice's bounds: positive at an upper limit."""
+    is_on_an_edge: bool
+    """If so, this is the verdict on one of its sides only."""
 
 
 def _deviations(found: Recursion) -> Iterator[tuple[range, Floats]]:
@@ -59,7 +61,7 @@ def judge(found: Recursion) -> Judged:
     weights = program.output_weights(point)[used]
     missing = _MISS * (program.weights * program.sizes)[used]
     residuals, prices = np.zeros(len(found.stages)), np.zeros(len(periods) + len(point.u))
-    limits = _limits(found, used, periods[used])
+    limits = _limits(found, used)
     for steps, paths in _deviations(found):
         starts = np.repeat(steps, count)
         misses = abs(equations @ paths) * (
@@ -82,7 +84,14 @@ def judge(found: Recursion) -> Judged:
             )
             residuals[step] = residual if np.asarray(are_confirmed)[own].all() else np.inf
             prices[sources] += multipliers
-    return Judged(residuals, prices)
+    return Judged(residuals, prices, any(len(_edges(rule.problem)) for rule in found.rules))
+
+
+def _edges(problem: Problem) -> Floats:
+    """The normals of those that are reached."""
+    is_reached = (problem.kinds == EDGE) & (problem.shifts[:, -1] >= -REACHED)
+    normals: Floats = problem.normals[is_reached] / problem.units
+    return normals
 
 
 class _Limits(NamedTuple):
@@ -90,7 +99,6 @@ class _Limits(NamedTuple):
 
     sources: Ints
     """Its position among the prices."""
-    periods: Ints
     is_kink: Flags
     below: Floats
     """How far it is above a lower limit, less what a constraint may miss by."""
@@ -98,13 +106,12 @@ class _Limits(NamedTuple):
     sizes: Floats
 
 
-def _limits(found: Recursion, used: Ints, periods: Ints) -> _Limits:
+def _limits(found: Recursion, used: Ints) -> _Limits:
     program, point, edge = found.program, found.point, found.program.response.states
     is_kink, sign, equal = used >= program.system.first_switch, found.sign[used], found.equal[used]
     room = abs(point.outputs - found.limit)[used] - ~is_kink * FEASIBLE * program.sizes[used]
     return _Limits(
         np.append(used, len(found.sign) + np.arange(len(point.u))),
-        np.append(periods, program.system.unknowns.periods[edge:]),
         np.append(is_kink, np.zeros(len(point.u), dtype=bool)),
         np.append(np.where((sign < 0) | equal, room, np.inf), point.u - program.lower),
         np.append(np.where((sign > 0) | equal, room, np.inf), program.upper - point.u),
@@ -123,16 +130,23 @@ def _unexplained(
     at_low, at_high = (
         room <= REACHED * np.maximum(moved, limits.sizes) for room in (limits.below, limits.above)
     )
-    counts = (moved > _CANCELLED * limits.sizes) & (~limits.is_kink | (limits.periods == step))
+    is_own = ~limits.is_kink | np.isin(limits.sources, found.rules[step].sources)
+    counts = (moved > _CANCELLED * limits.sizes) & is_own
     reached = np.flatnonzero((at_low | at_high) & counts)
     units = 1 / np.where(sizes > 0, sizes, 1.0)
+    edges = _edges(found.rules[step].problem)
     # The user's own limits get the price where a kink would serve as well.
-    for rows in (reached[~limits.is_kink[reached]], reached):
-        ends = np.where(at_low[rows], 0.0, -np.inf), np.where(at_high[rows], 0.0, np.inf)
-        best = solve_quadratic(
-            np.eye(len(units)), slopes * units, Rows(effects[rows] * units, *ends)
+    for rows, more in ((reached[~limits.is_kink[reached]], edges[:0]), (reached, edges)):
+        has_low, has_high = (
+            np.pad(at_low[rows], (0, len(more))),
+            np.append(at_high[rows], [True] * len(more)),
         )
-        if len(rows) == len(reached) or (best and abs(best.direction).max() <= _CANCELLED):
+        ends = np.where(has_low, 0.0, -np.inf), np.where(has_high, 0.0, np.inf)
+        normals = np.vstack([effects[rows], more]) * units
+        best = solve_quadratic(np.eye(len(units)), slopes * units, Rows(normals, *ends))
+        if len(normals) == len(reached) + len(edges) or (
+            best and abs(best.direction).max() <= _CANCELLED
+        ):
             break
     assert best is not None
-    return float(abs(best.direction).max()), limits.sources[rows], best.multipliers
+    return float(abs(best.direction).max()), limits.sources[rows], best.multipliers[: len(rows)]

@@ -36,6 +36,8 @@ class Objective(Protocol):
     equal: Flags
     is_exact: bool
     """Whether the Hessian leaves nothing out."""
+    may_jump: bool
+    """Whether the loss may have steps, which no slope shows."""
 
     def at(self, u: Floats) -> Value | None:
         """None where there is no value."""

@@ -6,6 +6,7 @@
 """
 
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from macrotool.policy.reduced.quadratic import Rows, solve_quadratic, split_spac
 
 # The way to a point nearby, in units of a choice's scale plus its level.
 _NEARBY = 1e-2
+_ACROSS_JUMPS = (0.1, 0.5)
 # With more choices than this, only the directions of least curvature are tried.
 _MOST_DIRECTIONS = 4
 # In those units, a bound this near is reached.
@@ -71,9 +73,9 @@ def _nearby(objective: Objective, here: Value, local: Local, prices: Floats) -> 
         basis.T @ (local.hessian * np.outer(units, units)) @ basis
     )
     for direction in (basis @ directions[:, np.argsort(curvatures)[:_MOST_DIRECTIONS]]).T:
-        for sign in (1, -1):
+        for length, sign in product((_NEARBY, *_ACROSS_JUMPS * objective.may_jump), (1, -1)):
             u = np.clip(
-                here.u + sign * _NEARBY * direction * units, objective.lower, objective.upper
+                here.u + sign * length * direction * units, objective.lower, objective.upper
             )
             if (abs(u - here.u) > _NEARBY**2 * units).any():
                 yield u
@@ -104,6 +106,12 @@ def least_point(objective: Objective, start: Value, budget: Budget, tolerance: f
         on_limits, margin = prices[: len(here.limits)], PLAIN_CHANGE * here.noise
         others = [*filter(None, map(objective.at, _nearby(objective, here, local, prices)))]
         others = [o for o in others if not violations(objective, o)[on_limits == 0].any()]
+        # Further off, the Lagrangian is no guide to a limit that does not hold.
+        others = [
+            o
+            for o in others
+            if not (objective.may_jump and violations(objective, o).max(initial=0) > _NEARBY**2)
+        ]
         rises = [o.loss - here.loss + on_limits @ (o.limits - here.limits) for o in others]
         excused = [float((_AIM * local.kinks * abs(o.u - here.u)).sum()) for o in others]
         if np.add(rises, excused).min(initial=0) >= -margin:

@@ -31,7 +31,7 @@ _WELL_INSIDE = 0.05
 
 
 class _Loss:
-    is_exact, equal = True, np.zeros(0, dtype=bool)
+    is_exact, may_jump, equal = True, False, np.zeros(0, dtype=bool)
 
     def __init__(self, approximation: Approximation, aims: Aims) -> None:
         self.approximation, self.aims = approximation, aims

@@ -30,7 +30,7 @@ class MeanLoss:
     def __init__(self, program: Program, task: Task, run: Run) -> None:
         self.program, self.task, self.run = program, task, run
         self.lower, self.upper, self.scales = program.lower, program.upper, program.response.scales
-        self.equal = program.constraints.equal
+        self.equal, self.may_jump = program.constraints.equal, bool(program.system.jumps.any())
         self.chunks = math.ceil(task.job.replicas / task.job.chunk_size)
         self.failure = ""
         """Why the last trial that failed had no loss."""

@@ -22,6 +22,10 @@ from macrotool.simulation.stochastic.replicas import Job
 from macrotool.simulation.stochastic.tasks import Workforce
 
 CHOSEN, BASELINE, IGNORING = "policy", "baseline", "ignoring the draws"
+_JUMPS = (
+    "the policy moves replicas across the test of an if; should a value jump there, the slopes do"
+    " not see it, and a smooth curve such as normcdf does better"
+)
 
 
 def check_size(problem: Problem) -> None:
@@ -118,21 +122,19 @@ def _remark(mean: MeanLoss, best: Judged, fresh: Fresh, notify: Notify) -> None:
     if not best.unique:
         notify("the optimum is not unique: other policies nearby do as well")
     if mean.crossed[1]:
-        notify(
-            "the policy moves replicas across the test of an if; should a value jump there, the"
-            " slopes do not see it, and a better policy may lie further off"
-        )
+        notify(_JUMPS)
     if failed := fresh.scores[CHOSEN].failed:
         notify(f"warning: under this policy {failed:,} of the fresh replicas have no solution")
 
 
 def _why_not_optimal(problem: Problem, mean: MeanLoss, best: Judged, budget: Budget) -> SolveError:
     details = [f"the mean loss is {best.point.loss:.8g} after {budget.used} iterations"]
+    jumps = [_JUMPS] * mean.may_jump
     if best.status == "infeasible":
         worst = problem.program.constraints.rows[violations(mean, best.point).argmax()]
         missed = "{} is missed in {}".format(*findings.constraint_name(problem, int(worst)))
         return SolveError(
-            "no policy was found that meets the constraints on average", None, [missed]
+            "no policy was found that meets the constraints on average", None, [missed, *jumps]
         )
     if best.grown:
         names = listing(
@@ -142,4 +144,4 @@ def _why_not_optimal(problem: Problem, mean: MeanLoss, best: Judged, budget: Bud
     if mean.failure:
         details.append(f"some trials were refused, the last for {mean.failure}")
     reason = "the iterations ran out" if budget.spent else "no step helps, but a slope remains"
-    return SolveError(f"not optimal: {reason}", None, details)
+    return SolveError(f"not optimal: {reason}", None, details + jumps)

@@ -84,7 +84,7 @@ class _Worker:
             holding_zeros=False,
         )
         self.linearisation = Linearisation(self.system)
-        self.count = self.linearisation.size
+        self.count, self.has_surprises = self.linearisation.size, task.job.has_surprises
 
     def run(self, request: Request) -> Sums | Floats | str:
         """The text of the failure, if a replica has no solution. A fresh one has a row of NaN."""
@@ -113,7 +113,7 @@ class _Worker:
         task, system = self.task, self.system
         directions, factors = np.zeros((0, 0)), self._factors(samples)
         for row in self.runner.plans(samples, picks):
-            if with_slopes and self.frame.compiled.looks_forward:
+            if with_slopes and self.has_surprises:
                 directions = self._replanned(directions, row - self.frame.first, factors)
         everything = system.output_values()
         outputs, is_positive = everything[task.used], everything[system.first_switch :] > 0
@@ -125,7 +125,7 @@ class _Worker:
         if not with_slopes:
             return Sums(losses, outputs, sides, *[nothing] * 5)
         slopes = system.slopes()
-        if not self.frame.compiled.looks_forward:
+        if not self.has_surprises:
             self.linearisation.refresh(slopes)
             directions = self.linearisation.directions(0, self.count) * factors
         effects = (slopes.outputs @ directions)[task.used]

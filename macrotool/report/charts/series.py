@@ -108,6 +108,8 @@ def panels_plot(title: str, start: Period, panels: Sequence[Panel], notify: Noti
             axes.set_title(
                 shortened(heading, 50), loc="left", fontsize=9.5 if len(heading) <= 36 else 7.2
             )
+            if max((len(line.values) for line in panel.lines), default=0) == 1:
+                axes.set_xlim(start.number - 0.5, start.number + 0.5)
             style_axes(axes, start.frequency)
         drawing.suptitle(shortened(title, 16 * max(4, 2 * columns)), fontweight="bold")
         if len(legend) > 1:
@@ -115,7 +117,7 @@ def panels_plot(title: str, start: Period, panels: Sequence[Panel], notify: Noti
                 legend.values(),
                 [shortened(label, 24).lstrip("_") for label in legend],
                 loc="outside lower center",
-                ncols=min(len(legend), 5),
+                ncols=min(len(legend), 5 if columns > 2 else 3),
                 frameon=False,
             )
         return drawing

@@ -16,8 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from macrotool.arrays import Floats, Ints
+from macrotool.compiler.compiled import ADDFACTOR
 from macrotool.errors import SolveError
 from macrotool.scenario.frame import Frame, parameter_values
+from macrotool.scenario.inputs import Input
 from macrotool.scenario.shocks import OPERATIONS
 from macrotool.simulation.settings import Settings
 from macrotool.simulation.simulator import Simulator
@@ -47,6 +49,20 @@ class Job(NamedTuple):
     replicas: int
 
     @property
+    def has_surprises(self) -> bool:
+        """Whether anything would foresee the draws, if all were added at once."""
+        compiled, uses = self.frame.compiled, self.frame.compiled.input_uses
+        drawn = {draw.subject for draw in self.draws}
+        drawn.update(
+            Input(ADDFACTOR, v)
+            for v in (self.resampling.equations.tolist() if self.resampling else ())
+        )
+        ahead = uses.where(np.flatnonzero(uses.offset > 0))
+        return compiled.looks_forward or not drawn.isdisjoint(
+            zip(ahead.kind.tolist(), ahead.variable.tolist(), strict=True)
+        )
+
+    @property
     def chunk_size(self) -> int:
         """The replicas in a chunk. The number of workers has no part in it, or in any result."""
         values = self.frame.count * len(self.frame.compiled.names)
@@ -71,7 +87,7 @@ class Runner:
         self.base = job.frame
         """What each replica starts from."""
         # With leads, each period's draws come as a surprise, and the rest is solved again.
-        starts = range(frame.first, frame.end) if frame.compiled.looks_forward else [frame.first]
+        starts = range(frame.first, frame.end) if job.has_surprises else [frame.first]
         self.simulators = [Simulator(frame.from_row(row), job.settings) for row in starts]
 
     def replicas(
