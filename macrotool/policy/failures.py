@@ -39,13 +39,13 @@ def why_not_optimal(solved: Solved, violations: Sequence[Violation]) -> tuple[st
     cause = "at the limit of" if outcome.at_limit else "with no further progress after"
     details = missed or _culprit(problem, outcome)
     details.append(f"{best} and first-order residual {outcome.verdict.residual:.2g}")
-    if rounds := solved.budget.rounds:
+    if rounds := solved.found.budget.rounds:
         details.append(
             f"the last of {counted(len(rounds), 'round')} had eps {rounds[-1].eps:.2g},"
             f" and a violation of {rounds[-1].violation:.2g}"
         )
         details.append("--method auto is surer; a very small --eps can stall the first round")
-    return f"not optimal: stopped {cause} {counted(solved.budget.used, 'iteration')}", details
+    return f"not optimal: stopped {cause} {counted(solved.found.budget.used, 'iteration')}", details
 
 
 def _shortened(lines: list[str]) -> list[str]:

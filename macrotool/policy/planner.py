@@ -33,9 +33,6 @@ class Solved(NamedTuple):
 
     problem: Problem
     outcome: Outcome
-    influence: Influence
-    budget: Budget
-    seconds: float
     found: Found
     notes: list[str]
     """On this optimum."""
@@ -112,9 +109,7 @@ class Planner:
             budget=budget,
             seconds=seconds,
         )
-        return Solved(
-            problem, outcome, influence, budget, seconds, found, [*notes, *idle, *outcome.notes]
-        )
+        return Solved(problem, outcome, found, [*notes, *idle, *outcome.notes])
 
     def _with_shortest_horizon(self, longest: Problem) -> Problem:
         formulation, start = longest.formulation, longest.periods[0]

@@ -59,7 +59,7 @@ def under_discretion(plain: Solved, budget: Budget, tolerance: float, notify: No
         binding=findings.priced_limits(problem, prices[rows] * sign, prices[outputs:]),
         violations=[],
         budget=budget,
-        seconds=plain.seconds + solving_clock() - began,
+        seconds=plain.found.seconds + solving_clock() - began,
         approximation=approximation,
     )
 

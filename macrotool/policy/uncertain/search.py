@@ -112,7 +112,7 @@ def least_mean_loss(
         ),
         violations=[],
         budget=budget,
-        seconds=plain.seconds + solving_clock() - began,
+        seconds=plain.found.seconds + solving_clock() - began,
         approximation=f"the mean is over {job.replicas:,} replicas, with the seed {job.seed}",
     )
     return found, fresh
