@@ -33,6 +33,14 @@ def test_the_best_coefficient_is_found_from_any_start(start):
     assert (best.initial_loss is None) == (start == "0.2")
 
 
+@pytest.mark.parametrize("unit", [1e-12, 1e-6, 1e6, 1e12])
+def test_a_coefficient_may_be_in_any_units(unit):
+    text = f"shock e = 1; parameter phi = 0; u = -{unit} * phi * y(-1); y = 0.9 * y(-1) + u + e;"
+    value = (0.81 + (0.81**2 + 4) ** 0.5) / 2
+    best = simple(text, {"targets": {"y": {}, "u": {}}})
+    assert best.coefficients["phi"] * unit == pytest.approx(0.9 * value / (1 + value), rel=1e-6)
+
+
 def test_a_bound_that_binds_is_named():
     best = simple(max=2)
     assert (best.coefficients["phi"], *best.notes) == (2, "the best simple rule has phi on a bound")

@@ -26,6 +26,8 @@ _ROUNDING, _TOLERANCE = 1e-14, 1e-7
 _RIVALS, _STARTS = 8, 100
 # Past a missing bound, the points reach this many scales, in turn.
 _REACHES = (1.0, 3.0, 10.0)
+# A move of one scale should change the loss by this share, and so much of a move by under 1%.
+_LEAST_EFFECT, _DECADES = 1e-3, 16
 # Roots this far from 1, in logs, are stable enough to start from.
 _WELL_INSIDE = 0.05
 
@@ -54,6 +56,22 @@ class _Loss:
         except MacrotoolError:
             return None
         return Value(u, loss, np.zeros(0), _ROUNDING * abs(loss))
+
+    def fit_scales(self, start: Value) -> None:
+        """A coefficient may be in any units, so its scale moves until the loss shows a fit."""
+        for at, given in enumerate(self.scales.tolist()):
+
+            def effect(move: float, at: int = at) -> float:
+                steps = np.eye(1, len(start.u), at)[0] * move
+                sides = filter(None, (self.at(start.u + sign * steps) for sign in (1, -1)))
+                return max((abs(side.loss - start.loss) for side in sides), default=np.inf)
+
+            larger, smaller = (given * 10.0 ** (sign * np.arange(_DECADES)) for sign in (1, -1))
+            if effect(given) < _LEAST_EFFECT * start.loss:
+                fitting = (x for x in larger if effect(x) >= _LEAST_EFFECT * start.loss)
+            else:
+                fitting = (x for x in smaller if effect(x * _LEAST_EFFECT) < start.loss / 100)
+            self.scales[at] = next(fitting, given)
 
     def around(self, here: Value) -> Local | None:
         units = self.scales + abs(here.u)
@@ -126,6 +144,7 @@ def best_coefficients(
     start = loss.at(first) or min(loss.scattered(first, _STARTS), key=_height, default=None)
     if (start := start or loss.stabilised(first)) is None:
         raise _no_stable_rule(loss, first)
+    loss.fit_scales(start)
     best = least_point(loss, start, budget, _TOLERANCE)
     rivals = sorted(loss.scattered(first, _RIVALS), key=_height)
     for rival in rivals[: 1 if best.status == "optimal" else len(first) + 1]:
