@@ -63,7 +63,8 @@ class _Loss:
 
             def effect(move: float, at: int = at) -> float:
                 steps = np.eye(1, len(start.u), at)[0] * move
-                sides = filter(None, (self.at(start.u + sign * steps) for sign in (1, -1)))
+                ends = np.clip([start.u + steps, start.u - steps], self.lower, self.upper)
+                sides = filter(None, map(self.at, ends))
                 return max((abs(side.loss - start.loss) for side in sides), default=np.inf)
 
             larger, smaller = (given * 10.0 ** (sign * np.arange(_DECADES)) for sign in (1, -1))
