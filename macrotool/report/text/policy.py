@@ -18,7 +18,7 @@ _MOST_ADJOINTS = 5
 _MOST_MULTIPLIERS = 3
 # An objective under this share of the first is zero, and its parts and adjoints only rounding.
 _MET = 1e-12
-# What is left of a target of zero, such as 3e-13, would only widen the table.
+# What is left of a zero, such as 3e-13 in a path of units, would only widen the table.
 _TRACE = 1e-11
 
 
@@ -112,7 +112,10 @@ def _binding(result: "Optimization", width: int) -> str:
 
 
 def _paths(table: Table, width: int) -> str:
-    shown = paths_table(table._replace(values=table.values[:_MOST_PERIODS]), width)
+    values = table.values[:_MOST_PERIODS]
+    largest = np.nan_to_num(abs(values), posinf=0.0).max(axis=0, initial=0.0)
+    values = np.where(abs(values) < _TRACE * largest, 0.0, values)
+    shown = paths_table(table._replace(values=values), width)
     more = len(table.values) - _MOST_PERIODS
     return f"{shown}\nand {counted(more, 'more period')}" if more > 0 else shown
 
