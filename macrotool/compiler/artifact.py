@@ -182,7 +182,8 @@ def _equation(fields: list[Any]) -> Equation:
     return Equation(left, right, label, Excerpt(*excerpt), terms)
 
 
-def _workfile(solved: list[list[int]] | None, has_overrides: bool) -> Workfile:
+def _workfile(solved: list[list[int]] | None, has_overrides: bool = False) -> Workfile:
+    """A file of version 4 may lack `has_overrides`."""
     ends = None if solved is None else (Period(*solved[0]), Period(*solved[1]))
     return Workfile(ends, bool(has_overrides))
 
