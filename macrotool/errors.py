@@ -126,6 +126,12 @@ def at_place(place: Place | None) -> Iterator[None]:
         raise
 
 
+def warning_from(message: str, place: Place | None, consequence: str) -> str:
+    """For an error that does not stop the job at hand."""
+    where = f"{place}: " if place else ""
+    return f"warning: {where}{message}; so {consequence}"
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """'; did you mean X?', or nothing when no known name is close."""
     from difflib import get_close_matches

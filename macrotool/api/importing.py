@@ -11,7 +11,7 @@ from macrotool.compiler import artifact
 from macrotool.compiler.compiled import STEADY
 from macrotool.compiler.pipeline import compile_imported
 from macrotool.data.table import Table
-from macrotool.errors import InputError
+from macrotool.errors import InputError, warning_from
 from macrotool.files import display_name
 from macrotool.importers.imported import Imported
 from macrotool.language.model import Remarks
@@ -53,6 +53,5 @@ def _notes(imported: Imported) -> list[str]:
     warnings = [note for note in (*notes, *on_moments) if note.startswith("warning:")]
     if refusal:
         message, place, _ = refusal
-        where = f"{place}: " if place else ""
-        warnings.append(f"warning: {where}{message}; so irf and moments would differ from Dynare's")
+        warnings.append(warning_from(message, place, "irf and moments would differ from Dynare's"))
     return list(dict.fromkeys([*imported.notes, *warnings]))

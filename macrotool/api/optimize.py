@@ -41,7 +41,7 @@ def optimize(
     draws: str | Sequence[str] | None = None,
     resample: str | None = None,
     equations: str | Sequence[str] | None = None,
-    replicas: int = 1000,
+    replicas: int = _USUAL_REPLICAS,
     seed: int = 0,
     workers: int | None = None,
     scheduler: str | None = None,

@@ -141,7 +141,7 @@ def under_discretion(system: System, preferences: Preferences) -> Solution:
                 continue
             if (roots := verdict.unit_roots_of(rule.transition)) is None:
                 raise SolveError("under discretion the best policy lets the model explode")
-            return Solution(system, rule, miss, roots)
+            return Solution(system, rule, roots)
     raise SolveError(
         "no equilibrium under discretion was found",
         None,

@@ -7,7 +7,7 @@ from macrotool.errors import listing
 from macrotool.linear.stability import is_quick, stability
 from macrotool.scenario.frame import Frame
 from macrotool.simulation.steady.settling import Settled
-from macrotool.simulation.steady.state import Rest, latest_values
+from macrotool.simulation.steady.state import Rest
 
 # As a ratio to the data, either way. A search that ends so far off has probably found another root.
 _FAR = 100
@@ -30,7 +30,7 @@ def doubts(frame: Frame, rest: Rest, settled: Settled | None) -> Iterator[str]:
     if found and found.verdict == "explosive":
         yield "warning: this steady state is unstable: paths that start near it move away"
     size = frame.compiled.size
-    guess, values = abs(latest_values(frame, frame.first)[:size]), abs(rest.values[:size])
+    guess, values = abs(frame.latest_values(frame.first)[:size]), abs(rest.values[:size])
     is_far = (values > _FAR * guess) & (guess > 0)
     if found is None or found.verdict == "explosive":  # A gap may well close, but then stably.
         is_far |= _FAR * values < guess

@@ -41,14 +41,12 @@ class Point:
         self, given: Frame, notify: Notify, *, strict: bool, thorough: bool = True
     ) -> None:
         self.given, self.notify, self.thorough = given, notify, thorough
-        self.compiled = compiled = given.compiled
-        self.linear = compiled.model.linear
+        self.compiled = given.compiled
+        self.linear = given.compiled.model.linear
         self.strict = strict and not self.linear.is_outdated
         self.frame = given.copy()
         self._residuals = given.kernels().residuals()
-        known = ~np.isnan(given.values[: given.first + 1])
-        latest = given.first - known[::-1].argmax(axis=0)
-        self._start: Floats = given.values[latest, np.arange(len(compiled.names))]
+        self._start = given.latest_values(given.first)
         self._static: CompiledModel | None = None
 
     @cached_property

@@ -29,7 +29,6 @@ class Solution(NamedTuple):
 
     system: System
     rule: Rule
-    miss: float
     unit_roots: int
 
 
@@ -55,7 +54,7 @@ def _refined(system: System, guess: Floats, *, is_proposal: bool = False) -> Sol
     if best is None or not (least <= _TOLERANCE and best.amplification < LARGEST_INVERSE):
         return None
     roots = verdict.unit_roots(best)
-    return None if roots is None else Solution(system, best, least, roots)
+    return None if roots is None else Solution(system, best, roots)
 
 
 def by_doubling(system: System) -> Solution | None:

@@ -92,7 +92,7 @@ def find_parameter(
     compiled: CompiledModel, text: str, context: str, place: Place | None = None
 ) -> int:
     """By its full name, or by the bare name of a local coefficient."""
-    parameters = ParameterNames([parameter.name for parameter in compiled.model.parameters])
+    parameters = ParameterNames(compiled.parameter_names)
     try:
         return parameters.positions[parameters.find(compiled.spelt(plain_name(text)))]
     except LookupError as error:

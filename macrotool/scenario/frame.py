@@ -97,6 +97,12 @@ class Frame:
     def is_held(self, row: int, variable: int) -> bool:
         return self.holds is not None and not np.isnan(self.holds[row, variable])
 
+    def latest_values(self, row: int) -> Floats:
+        """Of all the variables, in the row or else before it."""
+        known = ~np.isnan(self.values[: row + 1])
+        values: Floats = self.values[row - known[::-1].argmax(axis=0), np.arange(known.shape[1])]
+        return values
+
     def kernels(self) -> Kernels:
         return Kernels(self.compiled, holding=self.holds is not None)
 

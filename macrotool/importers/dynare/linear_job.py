@@ -105,8 +105,8 @@ class LinearJob:
     def _defaults(self) -> Iterator[tuple[str, list[Setting]]]:
         file, span = self.state.file, self.span
         variables = self._names(self.command.text if self.command else "", "endogenous")
+        own = [text for text in file.names("endogenous") if text not in file.auxiliaries]
         if not variables and file.auxiliaries:
-            own = [text for text in file.names("endogenous") if text not in file.auxiliaries]
             variables = [name(span, text) for text in own]
         if variables:
             yield "variables", [(each, None) for each in variables]
@@ -130,7 +130,6 @@ class LinearJob:
         if self.keyword == "osr" and not file.planner:
             yield from self.rule.clauses(span)
         elif file.planner:
-            own = [text for text in file.names("endogenous") if text not in file.auxiliaries]
             policy = "conditions" if file.planner.commits else "discretion"
             yield policy, [(name(span, text), None) for text in file.planner.instruments or own]
             yield "loss", [(file.objective(), None)]

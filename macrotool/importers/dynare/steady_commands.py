@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrotool.errors import InputError, MacrotoolError, Place, listing
+from macrotool.errors import InputError, MacrotoolError, Place, listing, warning_from
 from macrotool.importers.dynare.matlab.interpreter import TooManySteps
 from macrotool.importers.dynare.options import COMPLEMENTARITY_SOLVERS, HOMOTOPY_MODES
 from macrotool.importers.dynare.splitting import MATLAB_STRING, Statement
@@ -93,11 +93,8 @@ class Steady:
         except MacrotoolError as error:
             if self.will_run or isinstance(error, TooManySteps):
                 raise
-            where = f"{error.place}: " if error.place else ""
-            warning = (
-                f"warning: {where}{error.message}; so the file's steady state,"
-                " and any parameter that it sets, is not known"
-            )
+            unknown = "the file's steady state, and any parameter that it sets, is not known"
+            warning = warning_from(error.message, error.place, unknown)
             self.state.notes[warning] = None
             self.failures.add(warning)
 

@@ -15,7 +15,7 @@ from typing import Protocol
 
 from macrotool.algebra.linearity import first_nonlinear
 from macrotool.data.table import Table
-from macrotool.errors import InputError, MacrotoolError, Place, listing
+from macrotool.errors import InputError, MacrotoolError, Place, listing, warning_from
 from macrotool.importers.dynare import keywords, simple_rule
 from macrotool.importers.dynare.commands import Commands
 from macrotool.importers.dynare.declarations import ModFile, comment_lines
@@ -87,8 +87,7 @@ def _import(source: Source, services: Services) -> Imported:
         if not will_run or commands[0] in keywords.SOLVERS:
             raise
         first = reading(keywords.LINEAR_COMMANDS)
-        where = f"{error.place}: " if error.place else ""
-        warning = f"warning: {where}{error.message}; so the file's simulation cannot be run"
+        warning = warning_from(error.message, error.place, "the file's simulation cannot be run")
         return _with_linear_job(first, first, [warning])
     last = first.commands.last
     if not is_linearised or (last and last.keyword in keywords.LINEAR_COMMANDS):

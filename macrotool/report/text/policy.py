@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from macrotool.arrays import Floats
 from macrotool.data.table import Table
 from macrotool.errors import counted, printable
 from macrotool.report.text.tables import aligned, number, overflow, paths_table, sentence
@@ -34,7 +35,7 @@ def policy_text(result: "Optimization", width: int) -> str:
         sections[0] += f", and {result.commitment.objective:.8g} under commitment"
     if result.approximation:
         sections[0] += "\n" + sentence(f"Approximation: {result.approximation}", width)
-    sections += (aligned(rows, width) for rows in fresh_tables(result))
+    sections += (aligned(rows, width) for rows in _fresh_tables(result))
     if result.rounds:
         sections.append(_rounds(result, width))
     if instruments := [name for name in result.names if name not in result.parameters]:
@@ -49,7 +50,7 @@ def policy_text(result: "Optimization", width: int) -> str:
         names = [
             f"{name} {kind}" for name in result.desired.names for kind in ("desired", "achieved")
         ]
-        pairs[abs(pairs) < _TRACE * np.nanmax(abs(pairs), axis=(0, 2), keepdims=True)] = 0.0
+        pairs = _without_traces(pairs, (0, 2))
         table = result._table._replace(names=names, values=pairs.reshape(len(pairs), -1))
         sections.append(f"Targets{', on average' * bool(result.fresh)}\n{_paths(table, width)}")
         if not result.fresh and result.method != "discretion":
@@ -65,7 +66,7 @@ def policy_text(result: "Optimization", width: int) -> str:
     return "\n\n".join(sections)
 
 
-def fresh_tables(result: "Optimization") -> list[list[tuple[str, ...]]]:
+def _fresh_tables(result: "Optimization") -> list[list[tuple[str, ...]]]:
     """The rows, headers first, that say how a policy does on fresh draws."""
     if not result.fresh:
         return []
@@ -111,10 +112,13 @@ def _binding(result: "Optimization", width: int) -> str:
     return text + overflow(len(rows), _MOST_BINDING, "\nand {} more, which --json lists")
 
 
+def _without_traces(values: Floats, axes: tuple[int, ...]) -> Floats:
+    largest = np.nan_to_num(abs(values), posinf=0.0).max(axis=axes, keepdims=True, initial=0.0)
+    return np.where(abs(values) < _TRACE * largest, 0.0, values)
+
+
 def _paths(table: Table, width: int) -> str:
-    values = table.values[:_MOST_PERIODS]
-    largest = np.nan_to_num(abs(values), posinf=0.0).max(axis=0, initial=0.0)
-    values = np.where(abs(values) < _TRACE * largest, 0.0, values)
+    values = _without_traces(table.values[:_MOST_PERIODS], (0,))
     shown = paths_table(table._replace(values=values), width)
     more = len(table.values) - _MOST_PERIODS
     return f"{shown}\nand {counted(more, 'more period')}" if more > 0 else shown

@@ -26,7 +26,7 @@ from macrotool.scenario.formulas import find_input_or_parameter, name_list
 from macrotool.scenario.frame import Frame
 from macrotool.simulation.settings import Settings
 from macrotool.simulation.steady.search import find_rest
-from macrotool.simulation.steady.state import Rest, SteadyState, latest_values, static_model
+from macrotool.simulation.steady.state import Rest, SteadyState, static_model
 
 # As a share of a condition's terms: ten times what the steady state itself is solved to.
 _MET = 1e-9
@@ -90,7 +90,7 @@ class Calibration:
             if isinstance(choice, int):
                 values.append(frame.parameters[min(frame.first, len(frame.parameters) - 1), choice])
             elif choice.kind == SERIES:
-                values.append(latest_values(frame, frame.first)[choice.variable])
+                values.append(frame.latest_values(frame.first)[choice.variable])
             else:
                 values.append(frame.addfactors[frame.first, choice.variable])
         return np.array(values)

@@ -81,13 +81,6 @@ def static_model(compiled: CompiledModel) -> CompiledModel:
     )
 
 
-def latest_values(frame: Frame, row: int) -> Floats:
-    """Of all the variables, in the row or else before it."""
-    known = ~np.isnan(frame.values[: row + 1])
-    values: Floats = frame.values[row - known[::-1].argmax(axis=0), np.arange(known.shape[1])]
-    return values
-
-
 class SteadyState:
     """`values` holds the inputs, and guesses of the endogenous variables where there are any."""
 
@@ -108,7 +101,7 @@ class SteadyState:
     @classmethod
     def at(cls, frame: Frame, row: int, static: CompiledModel | None = None) -> "SteadyState":
         """With one row's inputs. What the row lacks is the latest value before it."""
-        values = latest_values(frame, row)
+        values = frame.latest_values(row)
         parameters = frame.parameters[row if len(frame.parameters) > 1 else 0]
         steady = cls(
             static or static_model(frame.compiled),
