@@ -15,6 +15,7 @@ if TYPE_CHECKING:  # Editors and type checkers cannot follow `__getattr__`.
     from macrotool.api.analyze import analyze as analyze
     from macrotool.api.data import read_data as read_data
     from macrotool.api.estimate import estimate as estimate
+    from macrotool.api.filter import filter as filter
     from macrotool.api.irf import irf as irf
     from macrotool.api.model import Model as Model
     from macrotool.api.model import load as load
@@ -36,6 +37,8 @@ if TYPE_CHECKING:  # Editors and type checkers cannot follow `__getattr__`.
     from macrotool.results.analysis import Analysis as Analysis
     from macrotool.results.distribution import Distribution as Distribution
     from macrotool.results.estimation import Estimation as Estimation
+    from macrotool.results.filtering import Filtered as Filtered
+    from macrotool.results.likelihood import LikelihoodEstimation as LikelihoodEstimation
     from macrotool.results.moments import Moments as Moments
     from macrotool.results.multipliers import Multipliers as Multipliers
     from macrotool.results.optimization import NotOptimalError as NotOptimalError
@@ -56,6 +59,7 @@ _EXPORTS = {
     "api.analyze": ("analyze",),
     "api.data": ("read_data",),
     "api.estimate": ("estimate",),
+    "api.filter": ("filter",),
     "api.irf": ("irf",),
     "api.model": ("Model", "load", "parse"),
     "api.moments": ("moments",),
@@ -73,6 +77,8 @@ _EXPORTS = {
     "results.analysis": ("Analysis",),
     "results.distribution": ("Distribution",),
     "results.estimation": ("Estimation",),
+    "results.filtering": ("Filtered",),
+    "results.likelihood": ("LikelihoodEstimation",),
     "results.moments": ("Moments",),
     "results.multipliers": ("Multipliers",),
     "results.optimization": ("NotOptimalError", "Optimization"),
@@ -86,7 +92,8 @@ _EXPORTS = {
     "results.steady_state": ("Steady",),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
-__all__ = list(_HOMES)
+# `from macrotool import *` must not hide Python's own `filter`.
+__all__ = [name for name in _HOMES if name != "filter"]
 
 
 def __getattr__(name: str) -> Any:
@@ -96,4 +103,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return list(_HOMES)

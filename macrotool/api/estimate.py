@@ -26,7 +26,7 @@ from macrotool.scenario.fixed_series import warn_of_fixed_series
 from macrotool.scenario.formulas import find_variable, name_list
 from macrotool.simulation.settings import check_solver_options
 
-METHODS = ("ols", "2sls", "nls", *SYSTEM_METHODS)
+METHODS = ("ols", "2sls", "nls", *SYSTEM_METHODS, "ml")
 
 
 @describes(EstimateOptions)
@@ -41,33 +41,38 @@ def estimate(
     max_iter: int | None = None,
     robust: str | None = None,
     tests: bool = False,
+    presample: int | None = None,
     **options: Unpack[EstimateOptions],
 ) -> Estimation:
     """Estimate the parameters that have no value, and those listed in `estimate` blocks.
 
     Args:
         model: A `Model`, or the path of one.
-        data: As for `simulate`. They must have the endogenous variables too.
-        method: ols, which is nls where an equation is nonlinear; 2sls; or sur or 3sls, for the
-            equations as one system. By default ols, or 2sls if `instruments` are given.
+        data: As for `simulate`. They must have the endogenous variables too, or for ml those
+            that the model observes.
+        method: ols, which is nls where an equation is nonlinear; 2sls; sur or 3sls, for the
+            equations as one system; or ml, for maximum likelihood through the Kalman filter.
+            By default ols, or 2sls if `instruments` are given.
         instruments: Expressions for 2sls or 3sls, in place of the model's own, such as "g, p(-1)".
         equations: The variables whose equations to estimate, such as "C,I". By default, all.
-        initial: Starting values for nonlinear equations, given as `params` are.
-        max_iter: The evaluations after which to give up.
+        initial: Starting values for nonlinear equations and for ml, given as `params` are.
+        max_iter: The evaluations after which to give up, or for ml the iterations.
         robust: Standard errors that allow for unequal variances, "white", or also for serial
             correlation up to a number of lags, as "hac:4".
         tests: Whether to test each equation for serial correlation, ARCH, normality, a break and
             a unit root in its residual. The results are each fit's `tests`.
+        presample: For ml, how many periods at the start to leave out of the likelihood.
         **options: Those below. `start` and `end` replace each equation's own sample, and the
             coefficients in `params` are held at their values.
 
     Returns:
-        An `Estimation`, which the other jobs take as `params`.
+        An `Estimation`, which the other jobs take as `params`. For ml it is a
+        `LikelihoodEstimation`.
 
     Raises:
         InputError: A file or an argument is wrong, the data do not identify a coefficient, or a
             system's residual covariance has no inverse.
-        SolveError: A nonlinear fit does not converge.
+        SolveError: A nonlinear fit does not converge, or the likelihood has no maximum.
 
     Example:
         >>> fit = macrotool.estimate("economy.mdl", equations="imports").fits["imports"]
@@ -75,16 +80,29 @@ def estimate(
         ('ols', True)
     """
     check_keys(options, EstimateOptions)
-    method = method or ("2sls" if instruments else "ols")
+    method, is_chosen = method or ("2sls" if instruments else "ols"), bool(method)
     check_solver_options(method, METHODS, None, max_iter)
     if instruments and method not in INSTRUMENTED:
         raise InputError("--instruments goes with --method 2sls or 3sls")
+    if method == "ml":
+        from macrotool.api.estimate_ml import by_likelihood
+
+        others = {"--equations": equations, "--robust": robust, "--tests": tests}
+        if given := [flag for flag, value in others.items() if value]:
+            raise InputError(f"{given[0]} cannot be used with --method ml")
+        return by_likelihood(
+            model, data, options, initial=initial, max_iter=max_iter, presample=presample
+        )
+    if presample is not None:
+        raise InputError("--presample goes with --method ml")
     chosen_errors = None if robust is None else parse_robust(robust)
     system = method if method in SYSTEM_METHODS else None
     notes = Notes(options.get("notify"))
     loaded = _to_estimate(model, notes, options.get("replace"))
     if reason := loaded._compiled.model.unestimable:
         raise InputError(f"this model cannot be estimated: {reason}")
+    if loaded._compiled.model.observed and not is_chosen:
+        notes("this is least squares; --method ml estimates from the observed series alone")
     texts = as_list(instruments)
     wider = replace(loaded, _compiled=with_outside_series(loaded._compiled, texts))
     scenario = LoadedScenario(wider, data, {**options, "replace": None, "notify": notes})

@@ -48,10 +48,15 @@ def translate(file: Path, choice: Choice) -> Translation:
 
 
 def _notes(imported: Imported) -> list[str]:
-    """Also what `irf` and `moments` would say of the file, as the `.mdl` does not keep that."""
-    notes, on_moments, refusal = imported.remarks or Remarks([])
-    warnings = [note for note in (*notes, *on_moments) if note.startswith("warning:")]
-    if refusal:
-        message, place, _ = refusal
+    """Also what the jobs that linearise would say of the file, as the `.mdl` does not keep that."""
+    remarks = imported.remarks or Remarks([])
+    said = (*remarks.notes, *remarks.on_moments, *remarks.on_filter, *remarks.on_estimates)
+    warnings = [note for note in said if note.startswith("warning:")]
+    if remarks.refusal:
+        message, place, _ = remarks.refusal
         warnings.append(warning_from(message, place, "irf and moments would differ from Dynare's"))
+    if remarks.unfilterable:
+        warnings.append(
+            warning_from(remarks.unfilterable, None, "filter would differ from Dynare's")
+        )
     return list(dict.fromkeys([*imported.notes, *warnings]))

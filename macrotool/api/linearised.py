@@ -123,9 +123,9 @@ class Linearised:
         from macrotool.policy.rules.simple import best_coefficients
 
         point, names = self.approximation.point, self.compiled.parameter_names
-        chosen_impulses(point.given, self.approximation.slopes.inputs, {}, _unsaid)
+        chosen_impulses(point.given, self.approximation.slopes.inputs, {}, unsaid)
         positions = [each.position for each in aims.coefficients]
-        point.notify = _unsaid
+        point.notify = unsaid
         best, self.initial_loss = best_coefficients(
             self.approximation, aims, point.given.parameters[-1, positions], Budget(_ITERATIONS)
         )
@@ -168,18 +168,7 @@ class Linearised:
 
     def _doubts(self, point: Point, values: Floats, chosen: Mapping[int, float]) -> list[str]:
         """On values of the user's that do not have the effect that they may expect."""
-        compiled, given, warnings = self.compiled, point.given, []
-        used = point.frame.parameters[-1]
-        if reset := [
-            compiled.parameter_names[position]
-            for position in {**self.scenario.parameters, **given.overrides, **chosen}
-            if used[position] != chosen.get(position, given.parameters[-1, position])
-            and self._is_users(position, given.parameters[-1, position])
-        ]:
-            warnings.append(
-                f"warning: the formulas for the steady state set {listing(reset, _NAMES_SHOWN)},"
-                " so the values given for them are not used"
-            )
+        compiled, warnings = self.compiled, reset_parameters(self.scenario, point, chosen)
         raised = [f"{compiled.names[v]} = {values[v]:g}" for v in compiled.shocks if values[v]]
         if raised:
             warnings.append(
@@ -187,10 +176,6 @@ class Linearised:
                 f" {listing(raised, _NAMES_SHOWN)}"
             )
         return warnings
-
-    def _is_users(self, position: int, value: float) -> bool:
-        own = self.compiled.model.linear.parameters
-        return own.get(self.compiled.parameter_names[position]) != value
 
     def _take_logs(self, is_endogenous: Any) -> None:
         levels = np.where(is_endogenous, self.steady, 1.0)
@@ -205,7 +190,26 @@ class Linearised:
         self.steady = np.where(is_endogenous, np.log(levels), self.steady)
 
 
-def _unsaid(_: str) -> None:
+def reset_parameters(
+    scenario: LoadedScenario, point: Point, chosen: Mapping[int, float]
+) -> list[str]:
+    """The warning for any of the user's parameters that the point's formulas have replaced."""
+    names, own = scenario.compiled.parameter_names, scenario.compiled.model.linear.parameters
+    given, used = point.given.parameters[-1], point.frame.parameters[-1]
+    reset = [
+        names[position]
+        for position in {**scenario.parameters, **point.given.overrides, **chosen}
+        if used[position] != chosen.get(position, given[position])
+        and own.get(names[position]) != given[position]
+    ]
+    warning = (
+        f"warning: the formulas for the steady state set {listing(reset, _NAMES_SHOWN)},"
+        " so the values given for them are not used"
+    )
+    return [warning] if reset else []
+
+
+def unsaid(_: str) -> None:
     """A trial's notes are not about the result."""
 
 

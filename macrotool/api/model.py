@@ -12,6 +12,7 @@ from macrotool.files import too_large
 if TYPE_CHECKING:
     from macrotool.results.analysis import Analysis
     from macrotool.results.estimation import Estimation
+    from macrotool.results.filtering import Filtered
     from macrotool.results.moments import Moments
     from macrotool.results.optimization import Optimization
     from macrotool.results.responses import Responses
@@ -66,6 +67,12 @@ class Model(LoadedModel):
         from macrotool.api.optimize import optimize
 
         return optimize(self, targets, data, **options)
+
+    def filter(self, data: Any = None, **options: Any) -> "Filtered":
+        """`macrotool.filter` on this model, with the same arguments, result and errors."""
+        from macrotool.api.filter import filter
+
+        return filter(self, data, **options)
 
     def irf(self, data: Any = None, **options: Any) -> "Responses":
         """`macrotool.irf` on this model, with the same arguments, result and errors."""

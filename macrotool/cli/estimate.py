@@ -21,7 +21,7 @@ from macrotool.report.text.regressions import estimates_text
     "--method",
     type=click.Choice(METHODS),
     help="Default: ols, which is nls where an equation is nonlinear. sur and 3sls estimate the"
-    " equations as one system.",
+    " equations as one system. ml is maximum likelihood, from the observed series.",
 )
 @click.option(
     "--instruments",
@@ -31,7 +31,12 @@ from macrotool.report.text.regressions import estimates_text
 )
 @options.names("--equations", "equations", "Estimate only these: A,B.")
 @options.files("--initial", "Starting values, as a parameter file.")
-@click.option("--max-iter", type=int, metavar="N", help="Give up after this many evaluations.")
+@click.option(
+    "--max-iter",
+    type=int,
+    metavar="N",
+    help="Give up after this many evaluations, or for ml iterations.",
+)
 @click.option(
     "--robust",
     metavar="white|hac:L",
@@ -42,6 +47,7 @@ from macrotool.report.text.regressions import estimates_text
     is_flag=True,
     help="Test for serial correlation, ARCH, normality, a break and a unit root.",
 )
+@options.presample
 @options.results(options.plot)
 def command(
     model: str | None, output: Path | None, plot: Path | None, as_json: bool, **settings: Any

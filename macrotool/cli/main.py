@@ -20,6 +20,7 @@ _COMMANDS = {
     "simulate": "simulate",
     "optimize": "optimize",
     "estimate": "estimate",
+    "filter": "filter",
     "residuals": "residuals",
     "multipliers": "multipliers",
     "steady": "steady",

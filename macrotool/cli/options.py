@@ -184,6 +184,15 @@ data_files = files(
     "Repeatable; filled cells of later files win. - is stdin. Default: NAME.csv beside the model.",
 )
 params = files("--params", "Parameter values: name,value rows, or the result of estimate.")
+extend = click.option(
+    "--extend",
+    multiple=True,
+    metavar="[NAMES=]RULE",
+    help="Carry inputs past their data: hold, grow, grow:PERCENT, trend or seasonal.",
+)
+presample = click.option(
+    "--presample", type=int, metavar="K", help="Leave the first K periods out of the likelihood."
+)
 data = _all(
     data_files,
     click.option(
@@ -193,12 +202,7 @@ data = _all(
         "--to", "end", metavar="PERIOD", help="Default: the last whose inputs are in the data."
     ),
     params,
-    click.option(
-        "--extend",
-        multiple=True,
-        metavar="[NAMES=]RULE",
-        help="Carry inputs past their data: hold, grow, grow:PERCENT, trend or seasonal.",
-    ),
+    extend,
 )
 changes = _all(
     files("--addfactors", "A column for each equation, added to its right side."),

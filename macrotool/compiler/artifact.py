@@ -34,7 +34,7 @@ from macrotool.language.source import Excerpt
 from macrotool.structure.ordering import Block, Ordering
 
 MARK = b"macrotool compiled model "
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 # Bytes once unpacked. Without a limit, a small damaged file could unpack to fill the memory.
 _LARGEST_CONTENT = 2**29
 # Low on zlib's scale of 1 to 9: every first run writes an artifact, so speed counts above size.
@@ -69,6 +69,7 @@ def dump(model: Model, written_order: Sequence[int], ordering: Ordering) -> byte
             for key, value in model.linear._asdict().items()
         },
         "remarks": model.remarks,
+        "observed": model.observed,
         "written_order": written_order,
         "ordering": ordering,
     }
@@ -115,6 +116,8 @@ def parse(content: bytes, file: str) -> CompiledModel:
         document.update(addfactor_names={}, ignores_case=False, workfile=None)
     if version <= 4:
         _from_version_4(document, file)
+    if version <= 5:
+        _from_version_5(document, file)
     model = Model(
         name=document["name"],
         title=document["title"],
@@ -138,6 +141,7 @@ def parse(content: bytes, file: str) -> CompiledModel:
         correlations=[(first, second) for first, second in document["correlations"]],
         linear=Linear(**document["linear"]).with_equations(_equation),
         remarks=document["remarks"] and _remarks(*document["remarks"]),
+        observed=document["observed"],
     )
     ordering = Ordering(*([Block(*fields) for fields in part] for part in document["ordering"]))
     digest = hashlib.sha256(content).hexdigest()
@@ -170,11 +174,22 @@ def _from_version_4(document: dict[str, Any], file: str) -> None:
         document["remarks"] = [[*document["notes"], lost], [], None]
 
 
-def _remarks(notes: list[str], on_moments: list[str], refusal: list[Any] | None) -> Remarks:
-    if refusal is None:
-        return Remarks(notes, on_moments)
-    message, place, details = refusal
-    return Remarks(notes, on_moments, (message, place and Place(*place), details))
+def _from_version_5(document: dict[str, Any], file: str) -> None:
+    """It observes nothing, so a Dynare file in it has lost its varobs."""
+    document["observed"] = []
+    if remarks := document["remarks"]:
+        lost = (
+            f"warning: {file} is too old to hold the varobs of its Dynare file; compile that again"
+        )
+        remarks.append([*remarks[0], lost])
+
+
+def _remarks(*fields: Any) -> Remarks:
+    remarks = Remarks(*fields)
+    if remarks.refusal is None:
+        return remarks
+    message, place, details = remarks.refusal
+    return remarks._replace(refusal=(message, place and Place(*place), details))
 
 
 def _equation(fields: list[Any]) -> Equation:

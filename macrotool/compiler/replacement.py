@@ -50,7 +50,9 @@ def compile_replaced(base: CompiledModel, source: Source) -> bytes:
         if policy in ("commitment", "discretion") and not patch.linear.policy:
             notes.append(f"warning: irf and moments still leave {listing(chosen)} to {policy}")
     remarks = base.model.remarks
-    remarks = remarks and remarks._replace(notes=[*remarks.notes, *notes])
+    remarks = remarks and remarks._replace(
+        notes=[*remarks.notes, *notes], on_filter=[*remarks.on_filter, *notes]
+    )
     if base.model.experiment is not None:
         notes.append(
             f"warning: the initial and terminal values are still those without {source.name};"
@@ -206,6 +208,7 @@ def _joined(base: Model, patch: Model, replaced: set[str]) -> Model:
         derivation=_joined_steps([(base, old), (patch, new)]),
         shocks=shocks,
         correlations=[pair for names, pair in pairs.items() if names <= inputs],
+        observed=patch.observed or [name for name in base.observed if name not in inputs],
         linear=_joined_linear(base, patch, (old, new), inputs),
     )
 
@@ -225,7 +228,11 @@ def _joined_linear(
         is_outdated=(old.is_outdated or bool(patch.equations)) and not new.formulas,
     )
     if new.policy:
-        old = old._replace(lower={}, upper={}, discount=())
+        lower, upper = (
+            {name: end for name, end in ends.items() if name not in old.chosen}
+            for ends in (old.lower, old.upper)
+        )
+        old = old._replace(lower=lower, upper=upper, discount=())
     return Linear._make(given or kept for kept, given in zip(old, new, strict=True))
 
 

@@ -160,6 +160,11 @@ def _check_linear(model: Model) -> None:
     _require(linear.policy in ("", *POLICIES) and bool(linear.policy) == bool(linear.chosen))
     _require(len(linear.loss) == bool(linear.policy) >= len(linear.discount))
     _require(all(map(math.isfinite, [*linear.lower.values(), *linear.upper.values()])))
+    _require(set(names[: len(model.equations)]).issuperset(model.observed))
+    _require(len(set(model.observed)) == len(model.observed))
+    _require(parameters.issuperset([*map(deviation_name, model.observed), *linear.estimated]))
+    _require(all(start is None or math.isfinite(start) for start in linear.estimated.values()))
+    _within(linear.filter.values(), limits.PERIODS + 1)
     for expression in (*linear.loss, *linear.discount):
         _check_equation(expression, model)
     for formula in linear.formulas:
@@ -168,7 +173,8 @@ def _check_linear(model: Model) -> None:
 
 
 def _check_remarks(remarks: Remarks) -> None:
-    _texts([*remarks.notes, *remarks.on_moments])
+    _texts([*remarks.notes, *remarks.on_moments, *remarks.on_filter, *remarks.on_estimates])
+    _texts([remarks.unfilterable, remarks.datafile])
     if remarks.refusal is not None:
         message, place, details = remarks.refusal
         _texts([message, *details])

@@ -1,4 +1,4 @@
-"""Estimating coefficients by least squares.
+"""Estimating coefficients by least squares, or in `ml/` by maximum likelihood.
 
 Read `specification.py` for which coefficients and equations, `samples.py` for which periods, and
 `criterion.py` for what is minimised. `fitting.py` runs the estimate, by `linear.py` or

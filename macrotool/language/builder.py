@@ -30,7 +30,7 @@ def build_model(
         builder = _Builder(source, Expansion(source, statements))
         if is_whole and all(equation.steady for equation, _ in builder.expansion.equations):
             raise InputError("the model has no equations", Place(source.name))
-        return builder.build()
+        return builder.build(is_whole=is_whole)
 
 
 class _Builder:
@@ -69,7 +69,7 @@ class _Builder:
         symbols.update((name, ("parameter", i)) for i, name in enumerate(self._named("parameter")))
         return lowering
 
-    def build(self) -> Model:
+    def build(self, *, is_whole: bool) -> Model:
         # Series have no symbol yet, so these trials report every one that they meet.
         left_names = [self._left_names(*entry) for entry in self.expansion.equations]
         entries = list(zip(self.expansion.equations, left_names, strict=True))
@@ -104,11 +104,17 @@ class _Builder:
             addfactor_names=self._addfactor_names(),
             shocks=[entry.name for entry in self.expansion.shocks],
             correlations=self._correlations(),
+            observed=self._observed(),
         )
         if self.expansion.linear:
             from macrotool.language.linear_block import read_linear
 
-            linear = read_linear(self.lowering, variables, self.expansion.linear)
+            linear = read_linear(
+                self.lowering,
+                variables,
+                self.expansion.linear,
+                observes=bool(model.observed) or not is_whole,
+            )
             model = model._replace(linear=linear)
         variables += [Variable(name, "exogenous", "") for name in deriver.inputs[len(variables) :]]
         return model._replace(derivation=deriver.derivation if deriver.derivation.steps else None)
@@ -230,7 +236,7 @@ class _Builder:
         pairs: dict[tuple[str, str], None] = {}
         for first, second, statement in self.expansion.correlations:
             for name, written in ((first, statement.first), (second, statement.second)):
-                if deviation_name(name) not in self.declared:
+                if deviation_name(name) not in self.declared or self._is_endogenous(name):
                     hint = suggestion(name, [entry.name for entry in self.expansion.shocks])
                     raise self.source.error(f"{name} is not a shock{hint}", written.span)
             if first == second or (second, first) in pairs:
@@ -238,6 +244,19 @@ class _Builder:
                 raise self.source.error(message, statement.second.span)
             pairs[first, second] = None
         return list(pairs)
+
+    def _observed(self) -> list[str]:
+        for name, statement, *_ in self.expansion.observed:
+            if not self._is_endogenous(name):
+                known = [v.name for v in self.variables if v.role == "endogenous"]
+                kind, _ = self.symbols.get(name, ("", 0))
+                hint = {
+                    "": suggestion(name, known),
+                    "series": "; the data of an input are used without it",
+                }.get(kind, "")
+                message = f"observe takes endogenous variables, and {name} is not one{hint}"
+                raise self.source.error(message, statement.name.span)
+        return [entry.name for entry in self.expansion.observed]
 
     def _is_endogenous(self, name: str) -> bool:
         kind, position = self.symbols.get(name, ("", 0))

@@ -46,6 +46,7 @@ class Expansion:
         self.addfactors: list[tuple[str, str, Span]] = []
         """Each name, that of its variable, and where the variable is written."""
         self.shocks: list[Declared] = []
+        self.observed: list[Declared] = []
         self.correlations: list[tuple[str, str, syntax.Correlation]] = []
         self.linear: list[tuple[syntax.Clause, Bindings]] = []
         self._steps = 0
@@ -55,6 +56,7 @@ class Expansion:
         self._check(statements, 0)
         self._expand(statements, {})
         self._declare_shocks()
+        self._declare_measurement_errors()
 
     def _check(self, statements: list[syntax.Statement], depth: int) -> None:
         for statement in statements:
@@ -169,6 +171,18 @@ class Expansion:
             parameter = syntax.Declaration("parameter", statement.name)
             self.declarations.append(Declared(deviation_name(name), parameter, value, bindings))
 
+    def _declare_measurement_errors(self) -> None:
+        """Each standard deviation is a parameter, which is 0 unless it is given."""
+        shocks, seen = {entry.name for entry in self.shocks}, set()
+        for name, statement, value, bindings in self.observed:
+            if name in shocks or name in seen:
+                fault = "is observed twice" if name in seen else "is a shock, so it is not observed"
+                raise self.source.error(f"{name} {fault}", statement.name.span)
+            seen.add(name)
+            parameter = syntax.Declaration("parameter", statement.name)
+            value = value or syntax.Number(statement.name.span, 0.0)
+            self.declarations.append(Declared(deviation_name(name), parameter, value, bindings))
+
     def _unroll(self, loop: syntax.Loop, bindings: Bindings) -> None:
         index, over = loop.binder.index, loop.binder.set
         if over.text not in self.sets:
@@ -191,9 +205,10 @@ class Expansion:
         size = math.prod(map(len, axes))
         self._count(size, name)
         values = self._values(declaration, size)
+        by_role = {"shock": self.shocks, "observe": self.observed}
+        listed = by_role.get(declaration.role, self.declarations)
         for members, value in zip(product(*axes), values, strict=True):
             full = "_".join([name.text, *members])
-            listed = self.shocks if declaration.role == "shock" else self.declarations
             listed.append(Declared(full, declaration, value, bindings))
 
     def _member(self, index: syntax.Name, bindings: Bindings) -> str:

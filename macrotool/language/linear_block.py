@@ -1,4 +1,4 @@
-"""The `linear` block: the steady state to linearise at, and the defaults of `irf` and `moments`.
+"""The `linear` block: the steady state to linearise at, and the defaults of the jobs that do so.
 
 The formulas of `steady` run in order, and each sees what those before it gave. They are written out
 in one another, so that each is left in terms of the values from before the block.
@@ -13,7 +13,14 @@ from macrotool.algebra.graph import LEAVES
 from macrotool.errors import InputError, suggestion
 from macrotool.language import syntax
 from macrotool.language.lowering import Bindings, Lowering, full_name
-from macrotool.language.model import POLICIES, Equation, Linear, Variable
+from macrotool.language.model import (
+    FILTER_COUNTS,
+    FILTER_FLAGS,
+    POLICIES,
+    Equation,
+    Linear,
+    Variable,
+)
 from macrotool.language.parsing import check_expression
 
 _EXAMPLES = {
@@ -34,6 +41,8 @@ _EXAMPLES = {
     "conditions": "conditions rate;",
     "loss": "loss inflation^2 + 0.25 * gap^2;",
     "discount": "discount 0.99;",
+    "estimate": "estimate rho, kappa = 0.1;",
+    "filter": "filter presample = 4, skip = 8, rows = 100, demean, logs, logged;",
 }
 
 
@@ -41,6 +50,8 @@ def read_linear(
     lowering: Lowering,
     variables: Sequence[Variable],
     clauses: Sequence[tuple[syntax.Clause, Bindings]],
+    *,
+    observes: bool,
 ) -> Linear:
     """What the clauses of all such blocks say. Their expressions go into the graph."""
     reader = _Reader(lowering, variables)
@@ -52,11 +63,20 @@ def read_linear(
         message = "loss goes with simple, commitment or discretion, and discount needs both"
         raise lowering.source.error(message, span)
     for name in {**linear.lower, **linear.upper}:
-        if linear.policy != "simple" or name not in linear.chosen:
-            raise lowering.source.error(f"{name} has a bound, but simple does not list it", span)
+        if not observes and (linear.policy != "simple" or name not in linear.chosen):
+            message = f"{name} has a bound, but simple does not list it, and nothing is observed"
+            raise lowering.source.error(message, span)
         if linear.lower.get(name, -math.inf) > linear.upper.get(name, math.inf):
             raise lowering.source.error(f"the min of {name} is above its max", span)
     return linear
+
+
+def _filter_setting(word: str, value: syntax.Expression | None) -> int | None:
+    """None if it has the wrong form."""
+    if value is None:
+        return 1 if word in FILTER_FLAGS else None
+    count = syntax.whole_number(value) if word in FILTER_COUNTS else None
+    return count if count is not None and 0 <= count <= limits.PERIODS else None
 
 
 class _Reader:
@@ -118,6 +138,12 @@ class _Reader:
                 kind = "parameter" if keyword == "simple" else "series"
                 names = [*linear.chosen, *(self._known(name, bindings, kind) for name, _ in named)]
                 return {"policy": keyword, "chosen": list(dict.fromkeys(names))}
+            case "estimate", _ if are_names:
+                listed = {self._known(name, bindings, "parameter"): None for name, _ in named}
+                return {"estimated": {**linear.estimated, **listed, **numbers("parameter")}}
+            case "filter", _ if are_names:
+                given = {name.text: _filter_setting(name.text, value) for name, value in named}
+                return {} if None in given.values() else {"filter": {**linear.filter, **given}}
             case "min", _ if are_pairs:
                 return {"lower": {**linear.lower, **numbers("parameter")}}
             case "max", _ if are_pairs:

@@ -128,9 +128,9 @@ class Workfile(NamedTuple):
     """Whether a scenario has put other series in the place of some data."""
 
 
-def deviation_name(shock: str) -> str:
-    """Of the parameter that holds a shock's standard deviation."""
-    return f"stderr {shock}"
+def deviation_name(name: str) -> str:
+    """Of the parameter for the standard deviation of a shock, or of a series' measurement error."""
+    return f"stderr {name}"
 
 
 def correlation_name(first: str, second: str) -> str:
@@ -146,9 +146,16 @@ class Remarks(NamedTuple):
     on_moments: Sequence[str] = ()
     refusal: tuple[str, Place | None, Sequence[str]] | None = None
     """The arguments of the error with which such a job ends."""
+    on_filter: Sequence[str] = ()
+    """They take the place of `notes` in the jobs that filter data."""
+    on_estimates: Sequence[str] = ()
+    unfilterable: str = ""
+    """Why the filter's results would not be Dynare's."""
+    datafile: str = ""
 
 
 POLICIES = ("simple", "commitment", "discretion", "conditions")
+FILTER_COUNTS, FILTER_FLAGS = ("presample", "skip", "rows"), ("demean", "logs", "logged")
 _LINEAR_EQUATIONS = ("formulas", "loss", "discount")
 
 
@@ -177,6 +184,10 @@ class Linear(NamedTuple):
     discount: Sequence[Equation] = ()
     is_outdated: bool = False
     """Whether equations were replaced after the formulas were written."""
+    estimated: Mapping[str, float | None] = MappingProxyType({})
+    """The parameters that are listed for maximum likelihood, each with any starting value."""
+    filter: Mapping[str, int] = MappingProxyType({})
+    """Any of FILTER_COUNTS, and 1 for any of FILTER_FLAGS."""
 
     def with_equations(self, change: Callable[[Any], Equation]) -> "Linear":
         changed = {key: tuple(map(change, getattr(self, key))) for key in _LINEAR_EQUATIONS}
@@ -214,11 +225,13 @@ class Model(NamedTuple):
     correlations: Sequence[tuple[str, str]] = ()
     linear: Linear = Linear()
     remarks: Remarks | None = None
+    observed: Sequence[str] = ()
+    """The endogenous variables whose data the filter sees."""
 
     @property
     def own_parameters(self) -> list[Parameter]:
-        """Without the standard deviations and correlations of the shocks."""
-        others = {*map(deviation_name, self.shocks)}
+        """Without the standard deviations and the correlations."""
+        others = {*map(deviation_name, [*self.shocks, *self.observed])}
         others.update(correlation_name(*pair) for pair in self.correlations)
         return [parameter for parameter in self.parameters if parameter.name not in others]
 

@@ -63,7 +63,10 @@ class _Rules(ExpressionRules):
         return syntax.Declaration("parameter", name, _text(description or late_description), value)
 
     def shocks(self, parts: list[Any]) -> list[syntax.Declaration]:
-        return [syntax.Declaration("shock", d.name, d.description, d.value) for d in parts[1:]]
+        role = str(parts[0])
+        return [syntax.Declaration(role, d.name, d.description, d.value) for d in parts[1:]]
+
+    observed = shocks
 
     def correlation(self, parts: list[Any]) -> syntax.Correlation:
         return syntax.Correlation(*parts[1:])

@@ -94,8 +94,8 @@ class SetDefinition:
 @dataclass(slots=True)
 class Declaration:
     role: str
-    """parameter, endogenous, exogenous, instrument, let, or shock, whose value is its standard
-    deviation."""
+    """parameter, endogenous, exogenous, instrument, let, shock or observe. The value of the
+    last two is a standard deviation."""
     name: Name
     description: str = ""
     value: Value | None = None

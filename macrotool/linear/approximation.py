@@ -24,6 +24,9 @@ from macrotool.simulation.jacobian.banded import SingularError
 class Approximation:
     """What does not depend on the parameters is prepared once. `inputs` start with the shocks."""
 
+    without_rest = "a model with no steady state gets its responses from simulate --diff"
+    """The advice that ends such an error."""
+
     def __init__(self, point: Point, inputs: Sequence[Input], aims: Aims | None = None) -> None:
         self.point, self.aims = point, aims
         self.slopes = Slopes(point.frame, inputs, aims)
@@ -36,13 +39,15 @@ class Approximation:
             values = self.point.find(parameters)
         except (SolveError, InputError) as error:
             if error.exit_code == 1 or "missing from" in error.message:
-                error.details += (
-                    "a model with no steady state gets its responses from simulate --diff",
-                )
+                error.details += (self.without_rest,)
             raise
+        return values, self.solve_at(values)
+
+    def solve_at(self, values: Floats) -> Solution:
+        """At the point's frame, which has these values."""
         frame = self.point.frame
         if self.aims and self.aims.sets_instruments:
-            return values, self._planned(self.slopes.system(frame))
+            return self._planned(self.slopes.system(frame))
         solution = by_doubling(self.slopes.system(frame, self._units)) if self._units else None
         try:
             solution = solution or solve(self.slopes.system(frame))
@@ -50,7 +55,11 @@ class Approximation:
             error.details += tuple(self.point.where(values))
             raise
         self._units = solution.system.units
-        return values, solution
+        return solution
+
+    def rebalance(self) -> None:
+        """The next solution gets units of its own, as it should after a long move."""
+        self._units = None
 
     def instability(self, parameters: Mapping[int, float]) -> float:
         """How far the worst root is on the wrong side of 1, in logs. Below 0 if none is."""

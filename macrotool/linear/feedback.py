@@ -7,22 +7,23 @@ import numpy as np
 from macrotool.arrays import Floats
 from macrotool.linear.responses import is_rounding
 from macrotool.linear.solution import Solution
+from macrotool.linear.system import System
 
 
-def _state_names(solution: Solution) -> tuple[list[str], list[int]]:
-    """Of each entry of the state, and its variable."""
-    lags, names = solution.system.lags, solution.system.pattern.names
-    entries = [(variable, 1) for variable in lags.variables.tolist()]
-    for nearer in lags.nearer.tolist():
+def state_entries(system: System) -> list[tuple[int, int]]:
+    """The variable and the lag of each."""
+    entries = [(variable, 1) for variable in system.lags.variables.tolist()]
+    for nearer in system.lags.nearer.tolist():
         entries.append((entries[nearer][0], entries[nearer][1] + 1))
-    return [f"{names[v]}(-{lag})" for v, lag in entries], [variable for variable, _ in entries]
+    return entries
 
 
 def feedback(
     solution: Solution, twin: Solution, rows: Sequence[int], shocks: Sequence[str]
 ) -> tuple[list[str], Floats]:
     """The terms that count, and a row of coefficients on them for each of `rows`."""
-    states, owners = _state_names(solution)
+    entries, names = state_entries(solution.system), solution.system.pattern.names
+    states, owners = [f"{names[v]}(-{lag})" for v, lag in entries], [v for v, _ in entries]
     own, other = (
         np.hstack([each.rule.by_state, each.rule.by_inputs[:, : len(shocks)]])
         for each in (solution, twin)

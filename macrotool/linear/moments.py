@@ -41,16 +41,24 @@ class Covariances(NamedTuple):
     """The variance that each impulse causes, a column for each."""
 
 
-def _split(space: StateSpace, is_lasting: Callable[[complex], bool]) -> tuple[StateSpace, Floats]:
-    """Without the directions of these roots, and how much each variable depends on those."""
+def lasting_first(
+    transition: Floats, is_lasting: Callable[[complex], bool]
+) -> tuple[Floats, Floats, int]:
+    """The Schur form, its basis, and how many directions at its start have these roots."""
     from scipy.linalg import schur
 
     try:
         triangle, basis, count = schur(
-            space.transition, sort=lambda real, imaginary: is_lasting(complex(real, imaginary))
+            transition, sort=lambda real, imaginary: is_lasting(complex(real, imaginary))
         )
     except np.linalg.LinAlgError:
         raise SolveError("the unit roots cannot be told from the roots beside them") from None
+    return triangle, basis, count
+
+
+def _split(space: StateSpace, is_lasting: Callable[[complex], bool]) -> tuple[StateSpace, Floats]:
+    """Without the directions of these roots, and how much each variable depends on those."""
+    triangle, basis, count = lasting_first(space.transition, is_lasting)
     by_state = space.by_state @ basis
     rest = space._replace(
         by_state=by_state[:, count:],
@@ -111,6 +119,11 @@ def _state_factor(
     for power in powers:
         loading = narrowed(np.hstack([loading, power @ loading]))
     return loading
+
+
+def state_factor(transition: Floats, loading: Floats) -> Floats:
+    """L, for a state with no unit roots. It has no more columns than rows."""
+    return _state_factor(_powers(transition), _compressed(loading), _compressed)
 
 
 def summed_covariances(space: StateSpace) -> Floats:

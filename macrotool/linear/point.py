@@ -81,6 +81,17 @@ class Point:
             self._check_at_rest()
         return values
 
+    def stated(self, parameters: Mapping[int, float]) -> Floats:
+        """As `find`, but with no search or check. A linear model has its slopes anywhere."""
+        frame, values = self.frame, self._start.copy()
+        frame.overrides = self.given.overrides
+        frame.set_parameters(parameters)
+        if self.linear.formulas:
+            self._apply_formulas(values)
+        check_parameters(frame)
+        put_at_rest(frame, values)
+        return values
+
     def where(self, values: Floats) -> list[str]:
         """A line on a steady state that was searched for, if it is not the one that was given."""
         start = self._start

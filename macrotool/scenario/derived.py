@@ -49,7 +49,7 @@ def _calendar(step: Step, first_of_data: Period, start: Period, count: int) -> F
     return np.asarray(values[step.function], dtype=float)
 
 
-def _constant(value: float, _: Period, count: int) -> Floats:
+def constant(value: float, _: Period, count: int) -> Floats:
     return np.full(count, value)
 
 
@@ -125,7 +125,7 @@ def _mean(step: Step, formula: _Formula, notify: Notify) -> Callable[[Period, in
             f"warning: {step.excerpt.one_line()} at {step.excerpt.place()} has no value,"
             f" as the data give none in {describe_periods(lacking)}"
         )
-    return partial(_constant, float(values.mean()))
+    return partial(constant, float(values.mean()))
 
 
 def _extent(formula: _Formula) -> tuple[Period, Period]:

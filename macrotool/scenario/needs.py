@@ -122,5 +122,8 @@ def missing_values(frame: Frame, lacking: dict[int, dict[int, int]]) -> InputErr
         variable < compiled.size and max(rows) >= frame.end for variable, rows in lacking.items()
     ):
         details.append("--terminal gives other ways to set values after the last period")
+    hidden = set(compiled.names[: compiled.size]) - {*compiled.model.observed, *table.names}
+    if compiled.model.observed and any(compiled.names[variable] in hidden for variable in lacking):
+        details.append("macrotool filter finds what is not observed, and writes it as a data file")
     total = counted(sum(map(len, lacking.values())), "value")
     return InputError(f"{total} missing from {table.file}", None, details)

@@ -62,6 +62,7 @@ class Scenario:
         addfactors: Sequence[Table],
         whole_addfactors: Sequence[Table],
         named_addfactors: Table,
+        experiment: Table | None,
     ) -> None:
         self.compiled = compiled
         self.table = table
@@ -77,8 +78,9 @@ class Scenario:
         """With columns add(VAR), which replace all others."""
         self.named_addfactors = named_addfactors
         """The data of those that the model names. Any others take their place."""
-        # A Dynare file's own values hold for ever, and leave nothing to fill.
-        shocks = compiled.model.shocks if compiled.model.experiment is None else ()
+        self.experiment = experiment
+        """A Dynare file's own values, if they lie under the data. They hold for ever."""
+        shocks = compiled.model.shocks if experiment is None else ()
         if derivation := compiled.model.derivation:
             from macrotool.scenario.derived import derive
 
@@ -103,11 +105,12 @@ class Scenario:
         """The first and last period: from the options, else the arguments, else the data."""
         start = self.period(self.options.start, "--from") or start
         end = self.period(self.options.end, "--to") or end
-        own = self.compiled.model.experiment
+        own = self.experiment
         if own is not None and (start is None or end is None):
-            start = start or Period(1, 1)
+            is_redated = own is not self.compiled.model.experiment
+            start = start or (self.table.end.shifted(1) if is_redated else Period(1, 1))
             end = end or own.end.shifted(-max(self.compiled.max_lead, 1))
-            if end.number < 1:
+            if end.number < (start.number if is_redated else 1):
                 raise InputError(
                     f"{self.file} has no perfect-foresight experiment;"
                     " give the last period with --to"
@@ -153,7 +156,7 @@ class Scenario:
     def extend_data(self, end: Period) -> None:
         """Carry the data on, as far as a run that stops at `end` reads them."""
         last = end.shifted(max(self.compiled.max_lead, 1))
-        own = self.compiled.model.experiment
+        own = self.experiment
         # The values with which a Dynare file ends hold for ever.
         if own is not None and last.number > own.end.number:
             count = last.number - own.end.number
@@ -231,7 +234,7 @@ class Scenario:
         table = overlay(self.whole_addfactors)
         given = table.window(frame.origin, len(frame.values), table.names)
         if self.options.terminal != "data":
-            _keep_last_values(given, frame.end)
+            keep_last_values(given, frame.end)
         columns = addfactor_columns(self.compiled)
         variables = [columns[name] for name in table.names]
         frame.addfactors[:, variables] = np.where(
@@ -247,7 +250,7 @@ class Scenario:
                 f" not {self.options.terminal}"
             )
         frame.terminal = self.options.terminal
-        _keep_last_values(frame.values[:, size:], frame.end)
+        keep_last_values(frame.values[:, size:], frame.end)
         end = frame.period(frame.end - 1)
         if held := inputs_read_past_data(self.compiled, self.table, end):
             shown = listing([f"{name} after {last}" for name, last in held.items()], 6)
@@ -268,7 +271,7 @@ class Scenario:
                 Shock(frame, text, self.notes).apply(frame)
         return frame
 
-    def final_frame(self, *, linear: bool = False) -> Frame:
+    def final_frame(self, period: Period | None = None, *, linear: bool = False) -> Frame:
         """For a steady state: the last period alone, shocked, with all the data before it.
 
         With `linear`, the parameters and values of the `linear` block come before the shocks.
@@ -277,7 +280,7 @@ class Scenario:
             if getattr(self.options, option):
                 flag = "--" + option.replace("_", "-")
                 raise InputError(f"{flag} needs a path, so it cannot be used for a steady state")
-        period = self.period(self.options.end, "--to") or self.table.end
+        period = period or self.period(self.options.end, "--to") or self.table.end
         self.extend_data(period)
         lags = max(0, period.number - self.table.start.number)
         frame = self.baseline(period, period, lags=lags)
@@ -304,7 +307,7 @@ def _with_zeros(table: Table, shocks: Sequence[str]) -> Table:
     return table._replace(endless=[*table.endless, *((name, _zeros) for name in shocks)])
 
 
-def _keep_last_values(values: Floats, end: int) -> None:
+def keep_last_values(values: Floats, end: int) -> None:
     """Fill what is missing from row `end` on with the value before it."""
     for row in range(end, len(values)):
         np.copyto(values[row], values[row - 1], where=np.isnan(values[row]))

@@ -1,5 +1,6 @@
 """Reading the data, parameters and add-factors of a run, and saying what in them goes unused."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,13 +20,26 @@ from macrotool.results.provenance import Notes, Provenance, provenance
 from macrotool.scenario.scenario import Assumptions, Scenario, addfactor_columns
 
 
-def default_data(model: LoadedModel, notify: Notify) -> list[TableSource]:
-    """The file beside the model, if there is one and the model holds no data itself."""
-    candidates = [model.path.with_suffix(suffix) for suffix in (".csv", ".xlsx")]
-    found = [path for path in candidates if model._compiled.model.data is None and path.is_file()]
+def default_data(
+    model: LoadedModel, notify: Notify, *, to_filter: bool = False
+) -> list[TableSource]:
+    """The file beside the model, if there is one and the model holds no data itself.
+
+    For the filter, a Dynare file's own values are no data, and it may name a file that has some.
+    """
+    written, stem = model._compiled.model, model.path
+    if written.data is not None and (written.workfile or not to_filter):
+        return []
+    candidates = [stem.with_suffix(suffix) for suffix in (".csv", ".xlsx")]
+    if to_filter and written.remarks and (named := written.remarks.datafile):
+        candidates = [stem.parent / f"{named}{suffix}" for suffix in ("", ".csv", ".xlsx", ".mat")]
+        if not any(map(os.path.isfile, candidates)) or named.endswith(".m"):
+            advice = "give the data with --data, as a .csv, .xlsx or .mat file"
+            raise InputError(f"the datafile {named} of {stem.name} cannot be read", None, [advice])
+    found = [path for path in candidates if os.path.isfile(path)]
     if found:
         announce("data", found[0], notify)
-    return found[:1]
+    return [*found[:1]]
 
 
 class LoadedScenario(Scenario):
@@ -41,6 +55,7 @@ class LoadedScenario(Scenario):
         *,
         data_optional: bool = False,
         to_linearise: bool = False,
+        to_filter: bool = False,
     ) -> None:
         assumptions = _assumptions(options)
         self._given = options
@@ -48,12 +63,9 @@ class LoadedScenario(Scenario):
         self.notes = Notes(options.get("notify"))
         self.model = as_model(model, self.notes, options.get("replace"))
         self.compiled = self.model._compiled
-        self._to_linearise = to_linearise
-        remarks = self.compiled.model.remarks if to_linearise else None
-        if remarks and remarks.refusal:
-            raise InputError(*remarks.refusal)
-        for note in remarks.notes if remarks else self.compiled.model.notes:
-            self.notes(note)
+        self._to_linearise, self._to_filter = to_linearise or to_filter, to_filter
+        self.experiment = None if to_filter else self.compiled.model.experiment
+        self._pass_on_remarks()
         reading = read_options(options)._replace(page=self.model._choice.page)
         if reading.convert and self.compiled.model.derivation:
             reading = reading._replace(convert=_with_sources(reading.convert, self.compiled))
@@ -81,6 +93,7 @@ class LoadedScenario(Scenario):
             addfactors=[table for table in addfactors if table.names],
             whole_addfactors=self._whole,
             named_addfactors=named_addfactors,
+            experiment=self.experiment,
         )
         self.reader.require_where_applied()
 
@@ -89,10 +102,22 @@ class LoadedScenario(Scenario):
         sources = [*self.model._sources, *self.reader.sources]
         return provenance(command, sources, {**self._given, **settings}, self.notes.all())
 
+    def _pass_on_remarks(self) -> None:
+        notes, remarks = self.compiled.model.notes, self.compiled.model.remarks
+        if remarks and self._to_linearise:
+            if remarks.refusal:
+                raise InputError(*remarks.refusal)
+            if self._to_filter and remarks.unfilterable:
+                raise InputError(f"this model cannot be filtered: {remarks.unfilterable}")
+            notes = remarks.on_filter if self._to_filter else remarks.notes
+        for note in notes:
+            self.notes(note)
+
     def _read_data(self, sources: list[TableSource]) -> Table:
         """The model's own data if it has any, under the sources, or else the file beside it."""
-        own = self.compiled.model.data
-        sources = sources or default_data(self.model, self.notes)
+        model = self.compiled.model
+        own = model.data if model.workfile else self.experiment
+        sources = sources or default_data(self.model, self.notes, to_filter=self._to_filter)
         if not sources and own is None:
             return self._no_data(describe(self.model.path.with_suffix(".csv")))
         if own is not None and self.compiled.model.workfile:
@@ -121,6 +146,8 @@ class LoadedScenario(Scenario):
         if self.reader.options.convert:
             first_file = 0 if own is None else 1
             tables[first_file:] = self._own_rows_first(tables[first_file:])
+        if self.experiment is not None and len(tables) > 1:
+            self.experiment = tables[0] = _redated(self.experiment, tables[1], self.compiled)
         known = self.compiled.positions
         self.later_data = [t.only([name for name in t.names if name in known]) for t in tables[1:]]
         return overlay(tables)
@@ -203,6 +230,13 @@ class LoadedScenario(Scenario):
             )
         self._check_used(reading, "an endogenous variable")
         return self._set_aside_add_columns(reading.table)
+
+
+def _redated(own: Table, data: Table, compiled: CompiledModel) -> Table:
+    """A Dynare file with no experiment has values for any date, so it can go before these data."""
+    if data.start.frequency == own.start.frequency or own.end.number > max(compiled.max_lead, 1):
+        return own
+    return own._replace(start=data.start.shifted(own.start.number - 1))
 
 
 def _with_sources(texts: tuple[str, ...], compiled: CompiledModel) -> tuple[str, ...]:

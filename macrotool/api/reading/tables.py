@@ -60,6 +60,8 @@ class Reader:
         if isinstance(source, str | os.PathLike):
             content, path = self.content(source, role, limits.DATA_BYTES)
             name = display_name(describe(path))
+            if path.suffix.lower() == ".mat":
+                return _matlab_grid(content, name, wanted)
             if may_be_workfile(content, name):
                 from macrotool.data.workfiles.opening import is_workfile, read_page
 
@@ -184,6 +186,23 @@ def _workfile_grid(page: "Page", wanted: Sequence[str]) -> Grid:
     table = page.table([name for name in page.series if name in folded or not wanted])
     rows: list[list[Cell]] = [["period", *table.names], *TableRows(table)]
     return Grid(page.file, rows, [0] * len(rows))
+
+
+def _matlab_grid(content: bytes, file: str, wanted: Sequence[str]) -> Grid:
+    """As Dynare reads one: each series is a vector. It has no dates, so periods count from 1."""
+    from macrotool.importers.dynare.matlab.files import from_mat
+
+    try:
+        found = {name: v for name, v in from_mat(content).items() if name in wanted or not wanted}
+    except ValueError as reason:
+        raise InputError(f"{file} cannot be read: {reason}") from None
+    series = {n: v.ravel().tolist() for n, v in found.items() if v is not None and 1 in v.shape}
+    if len(lengths := {len(values): name for name, values in series.items()}) != 1:
+        sizes = [f"{name} has {count:,} values" for count, name in lengths.items()]
+        raise InputError(f"{file} must have the series as vectors of one length", None, sizes[:2])
+    rows: list[list[Cell]] = [["period", *series]]
+    rows += ([str(t), *row] for t, row in enumerate(zip(*series.values(), strict=True), 1))
+    return Grid(file, rows, [0] * len(rows))
 
 
 def _cell(value: Any) -> Cell:

@@ -8,4 +8,5 @@ Start with `translation`, which runs these steps:
 4. Follow the commands in order: `commands`, which changes a `state` through `steady_commands` and
    `experiment`, and leaves the MATLAB lines to `workspace` and `matlab/`.
 5. Write what `irf` and `moments` need: `variances`, `linear_job`.
+6. Write what `filter` and `estimate` need: `observations`, `estimated`.
 """

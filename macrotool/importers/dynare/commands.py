@@ -8,7 +8,7 @@ does. Each statement on the way is obeyed, refused, or listed as ignored, as `ke
 from collections.abc import Collection, Sequence
 
 from macrotool.data.table import Table
-from macrotool.importers.dynare import keywords, planner, simple_rule
+from macrotool.importers.dynare import estimated, keywords, planner, simple_rule
 from macrotool.importers.dynare.experiment import Experiment
 from macrotool.importers.dynare.options import lasting_options
 from macrotool.importers.dynare.splitting import Statement
@@ -46,6 +46,7 @@ class Commands:
         self.steady = steady
         self.experiment = experiment = Experiment(state)
         self.simple_rule = simple_rule.SimpleRule(state)
+        self.estimated = estimated.Estimated(state)
         self.reach = lags, leads
         self.ignored: dict[str, None] = {}
         self.table: Table | None = None
@@ -138,6 +139,8 @@ class Commands:
         self.ignored[keyword] = None
         if keyword in simple_rule.KEYWORDS:
             self.simple_rule.obey(statement)
+        elif keyword in estimated.KEYWORDS:
+            self.estimated.obey(statement)
         elif keyword in ("resid", "stoch_simul"):
             self.steady.apply_formulas(variables=False, parameters=True)
         elif keyword in keywords.CHANGING_PARAMETERS and (
@@ -146,7 +149,12 @@ class Commands:
             self.state.warn(statement.span, f"{keyword} is not run, and it may change parameters")
 
     def _pass_over(self, rest: Sequence[Statement]) -> None:
+        is_estimated = self.last is not None and self.last.keyword == "estimation"
         for statement in rest:
+            # A file may well look at its responses before it says what to estimate.
+            is_estimated |= statement.keyword == "estimation"
+            if statement.keyword in estimated.KEYWORDS and not is_estimated:
+                self.estimated.obey(statement)
             if statement.keyword in keywords.SOLVERS and self.steady.will_run:
                 self.state.warn(statement.span, "only the first experiment is run, not this one")
             elif statement.keyword in keywords.IGNORED:

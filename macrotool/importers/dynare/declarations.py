@@ -189,15 +189,14 @@ class ModFile:
     ) -> list[syntax.Statement]:
         """Our declarations of all the names, with these `values` for the parameters."""
         statements: list[syntax.Statement] = []
-        declared_as_shocks = [s.name.text for s in shocks if isinstance(s, syntax.Declaration)]
+        declared = (each for each in shocks if isinstance(each, syntax.Declaration))
+        declared_as_shocks = [each.name.text for each in declared if each.role == "shock"]
         are_all_shocks = declared_as_shocks == self.names("exogenous")
         for role in ("endogenous", "exogenous", "parameter"):
             for text in [] if role == "exogenous" and are_all_shocks else self.names(role):
-                declared = self.declarations[text]
-                value = syntax.Number(declared.name.span, values[text]) if text in values else None
-                statements.append(
-                    syntax.Declaration(role, declared.name, declared.description, value)
-                )
+                own = self.declarations[text]
+                value = syntax.Number(own.name.span, values[text]) if text in values else None
+                statements.append(syntax.Declaration(role, own.name, own.description, value))
             if role == "exogenous":
                 statements += shocks
         return statements

@@ -28,8 +28,9 @@ _IGNORED_BLOCKS = words(
     epilogue matched_moments filter_initial_state heteroskedastic_shocks matched_irfs"""
 )
 WITH_RESPONSES = words("stoch_simul ramsey_policy discretionary_policy osr")
-# `irf` and `moments` take the file as it stands at the first of these.
-LINEAR_COMMANDS = WITH_RESPONSES | words("estimation calib_smoother")
+WITH_DATA = words("estimation calib_smoother")
+# The jobs that linearise take the file as it stands at the first of these.
+LINEAR_COMMANDS = WITH_RESPONSES | WITH_DATA
 # A file without a perfect-foresight experiment is read as far as the first of these.
 OTHER_EXPERIMENTS = LINEAR_COMMANDS | words("identification dynare_sensitivity method_of_moments")
 IGNORED = (

@@ -13,9 +13,9 @@ from macrotool.algebra.graph import Graph
 from macrotool.errors import InputError, listing
 from macrotool.importers.dynare.equations import Converter
 from macrotool.importers.dynare.keywords import WITH_RESPONSES
-from macrotool.importers.dynare.options import checked_options, written_options
+from macrotool.importers.dynare.options import checked_options, option_number, written_options
 from macrotool.importers.dynare.planner import DISCOUNT
-from macrotool.importers.dynare.simple_rule import SimpleRule
+from macrotool.importers.dynare.simple_rule import Clauses, SimpleRule
 from macrotool.importers.dynare.splitting import Statement
 from macrotool.importers.dynare.state import NAMES_SHOWN, State
 from macrotool.importers.dynare.steady_commands import Steady
@@ -23,7 +23,6 @@ from macrotool.importers.imported import name, number
 from macrotool.language import syntax
 from macrotool.language.lowering import Lowering
 
-Setting = tuple[syntax.Expression, syntax.Expression | None]
 # With relative_irf, Dynare gives the responses to an impulse of this size.
 _RELATIVE_SIZE = 100.0
 _OTHER_FILTERS = {
@@ -43,6 +42,7 @@ class LinearJob:
         self.span = command.span if command else (0, 0)
         self.keyword = command.keyword if command else ""
         self.warnings: list[str] = []
+        self.on_formulas: list[str] = []
         self.on_moments: list[str] = []
         self.options: dict[str, str] = {}
         if command is not None:
@@ -58,14 +58,7 @@ class LinearJob:
         """From the command, or else from options_. 0 if neither has it."""
         if option not in self.options:
             return self.state.option(field or option, self.span)
-        text = self.options[option].lower()
-        try:
-            value = float({"": "1", "true": "1", "false": "0"}.get(text, text))
-        except ValueError:
-            value = math.nan
-        if not 0 <= value < math.inf:
-            raise self.state.source.error(f"{option} must be a number, 0 or more", self.span)
-        return value
+        return option_number(self.state.source, self.span, option, self.options[option])
 
     def _names(self, text: str, role: str) -> list[syntax.Name]:
         names = [name(self.span, word) for word in dict.fromkeys(re.findall(r"[^\s,()]+", text))]
@@ -73,14 +66,13 @@ class LinearJob:
             self.state.require(each, role)
         return names
 
-    def block(
+    def clauses(
         self, parameters: Mapping[str, float], values: Mapping[str, float], *, is_linear: bool
-    ) -> list[syntax.Statement]:
+    ) -> Clauses:
         """`parameters` and `values` are those that the model has without the block."""
         self._judge_command(is_linear=is_linear)
-        clauses = [*self._defaults(), *self._steady_state(parameters, values)]
-        made = [syntax.Clause(name(self.span, word), given, self.span) for word, given in clauses]
-        return [syntax.Linear(made)] if made else []
+        yield from self._defaults()
+        yield from self._steady_state(parameters, values)
 
     def _judge_command(self, *, is_linear: bool) -> None:
         if self._option("partial_information"):
@@ -102,7 +94,7 @@ class LinearJob:
             if option in self.options or self.state.option(field, self.span):
                 self.on_moments.append(self._warning(f"{option} is not applied to these moments"))
 
-    def _defaults(self) -> Iterator[tuple[str, list[Setting]]]:
+    def _defaults(self) -> Clauses:
         file, span = self.state.file, self.span
         variables = self._names(self.command.text if self.command else "", "endogenous")
         own = [text for text in file.names("endogenous") if text not in file.auxiliaries]
@@ -137,7 +129,7 @@ class LinearJob:
 
     def _steady_state(
         self, parameters: Mapping[str, float], values: Mapping[str, float]
-    ) -> Iterator[tuple[str, list[Setting]]]:
+    ) -> Clauses:
         state, span = self.state, self.span
         formulas = list(self._formulas())
         if state.file.multipliers and formulas:
@@ -202,7 +194,7 @@ class LinearJob:
 
     def _note_fixed(self, names: list[str], reason: str) -> None:
         if names:
-            self.warnings.append(
+            self.on_formulas.append(
                 f"{self.state.source.name}: steady_state_model {reason} for"
                 f" {listing(names, NAMES_SHOWN)}, which therefore would not follow --params"
             )

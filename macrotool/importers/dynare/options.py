@@ -5,11 +5,12 @@ refused. Any other field of `options_` earns a warning, and any other field of `
 refused.
 """
 
+import math
 import re
 
 from macrotool.importers.dynare.keywords import words
 from macrotool.importers.dynare.splitting import Statement
-from macrotool.language.source import Source
+from macrotool.language.source import Source, Span
 
 # They say how Dynare finds a solution or what it prints, and not which solution it is.
 _SOLVING = words(
@@ -115,6 +116,17 @@ def checked_options(source: Source, statement: Statement) -> dict[str, str]:
                 f"the option {name} is not supported: it would change the result", statement.span
             )
     return given
+
+
+def option_number(source: Source, span: Span, option: str, text: str) -> float:
+    """An option that is only named is 1."""
+    try:
+        value = float({"": "1", "true": "1", "false": "0"}.get(text.lower(), text))
+    except ValueError:
+        value = math.nan
+    if not 0 <= value < math.inf:
+        raise source.error(f"{option} must be a number, 0 or more", span)
+    return value
 
 
 def lasting_options(source: Source, statement: Statement) -> dict[str, float]:

@@ -26,6 +26,7 @@ _STARTS = {
         "shocks",
         "homotopy",
         "weights",
+        "estimates",
         "expression",
     ],
     "matlab": ["expression"],
@@ -71,6 +72,15 @@ class Spread(NamedTuple):
     first: Name
     second: Name | None
     value: Expression
+
+
+class Estimate(NamedTuple):
+    """`rho, 0.5, 0, 1;`, `stderr e, , 0, 1;` or `corr e, u, 0;`"""
+
+    kind: str
+    """parameter, stderr or corr."""
+    names: list[Name]
+    fields: list[Expression | None]
 
 
 def _span(parts: list[Any]) -> Span:
@@ -131,6 +141,20 @@ class _Rules(ExpressionRules):
 
     def correlation(self, parts: list[Any]) -> Spread:
         return self.variance(parts)._replace(kind="corr")
+
+    def field(self, parts: list[Any]) -> Any:
+        return parts[0]
+
+    def estimated_parameter(self, parts: list[Any]) -> Estimate:
+        first, *fields = (part for part in parts if not isinstance(part, Token))
+        return Estimate("parameter", [first], fields)
+
+    def estimated_deviation(self, parts: list[Any]) -> Estimate:
+        return self.estimated_parameter(parts)._replace(kind="stderr")
+
+    def estimated_correlation(self, parts: list[Any]) -> Estimate:
+        first, second, *fields = (part for part in parts if not isinstance(part, Token))
+        return Estimate("corr", [first, second], fields)
 
     def item(self, parts: list[Any]) -> syntax.Call:
         """`names{i}` is read as `names(i)`."""

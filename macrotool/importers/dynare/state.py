@@ -65,6 +65,10 @@ class State:
         self.given: set[str] = set()
         self.covariance: Floats | InputError | None = None
         """M_.Sigma_e, or why it is not known. None while it is all zero."""
+        self.has_covariances = False
+        """Whether any was given as such, and not as a correlation."""
+        self.measurement_errors: dict[str, float | InputError] = {}
+        """The standard deviation of each, or why it is not known."""
         self.notes: dict[str, None] = {}
         self._failures: dict[str, InputError] = {}
         """Why a parameter's value is not known."""

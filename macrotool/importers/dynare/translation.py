@@ -16,18 +16,19 @@ from typing import Protocol
 from macrotool.algebra.linearity import first_nonlinear
 from macrotool.data.table import Table
 from macrotool.errors import InputError, MacrotoolError, Place, listing, warning_from
-from macrotool.importers.dynare import keywords, simple_rule
+from macrotool.importers.dynare import estimated, keywords, simple_rule
 from macrotool.importers.dynare.commands import Commands
 from macrotool.importers.dynare.declarations import ModFile, comment_lines
 from macrotool.importers.dynare.linear_job import LinearJob
 from macrotool.importers.dynare.macros import expand_macros
+from macrotool.importers.dynare.observations import Observations
 from macrotool.importers.dynare.options import COMPLEMENTARITY_SOLVERS, STACKED_BY_SOLVE_ALGO
 from macrotool.importers.dynare.planner import DISCOUNT
 from macrotool.importers.dynare.splitting import Splitter, Statement
 from macrotool.importers.dynare.state import NAMES_SHOWN, State, Values
 from macrotool.importers.dynare.steady_commands import Solved, Steady
 from macrotool.importers.dynare.variances import shock_statements
-from macrotool.importers.imported import Imported
+from macrotool.importers.imported import Imported, name
 from macrotool.language import syntax
 from macrotool.language.builder import build_model
 from macrotool.language.model import Equation, Model, Remarks
@@ -104,23 +105,41 @@ def _with_linear_job(model: "_Reading", job: "_Reading", notes: Sequence[str] = 
     shocks: list[syntax.Statement] = []
     try:
         if steady.will_run:
-            return model.imported(shock_statements(state, ()), [], None)
+            return model.imported(shock_statements(state), [], None)
         if refusal := steady.refusal or state.workspace.doubt:
             raise refusal
         # An input that is not 0 must not become one that is 0 where the data lack it.
         assert model.commands.table is not None
         table = model.commands.table
-        at_zero = [name for name, v in zip(table.names, table.values.T, strict=True) if not v.any()]
-        shocks = shock_statements(state, set(at_zero))
+        at_zero = {text for text, v in zip(table.names, table.values.T, strict=True) if not v.any()}
+        seen = Observations(state, job.statements, job.commands.last, job.commands.estimated)
+        shocks = shock_statements(state, at_zero | seen.listed.shocks, seen.listed.correlated)
         linear = LinearJob(state, steady, job.commands.last, job.commands.simple_rule)
         values = dict(zip(table.names, table.values[-1].tolist(), strict=True))
-        block = linear.block(model.parameters, values, is_linear=job.first_nonlinear() is None)
+        if seen.statements:  # The filter's data will not have the values of initval.
+            values |= {text: math.nan for text, value in values.items() if value}
+        is_linear = job.first_nonlinear() is None
+        clauses = [*linear.clauses(model.parameters, values, is_linear=is_linear), *seen.clauses]
     except InputError as error:
         remarks = Remarks([], [], (error.message, error.place, error.details))
         return model.imported(shocks, [], remarks, notes)
-    said = [note for note in state.notes if note not in steady.failures]
-    remarks = Remarks([*said, *linear.warnings, *job.ignoring([])], linear.on_moments)
-    return model.imported(shocks, block, remarks, notes)
+    made = [syntax.Clause(name(linear.span, word), given, linear.span) for word, given in clauses]
+    said = [*(note for note in state.notes if note not in steady.failures), *linear.on_formulas]
+    remarks = Remarks(
+        notes=[*said, *linear.warnings, *job.ignoring([])],
+        on_moments=linear.on_moments,
+        on_filter=[
+            *said,
+            *seen.warnings,
+            *job.ignoring([], ("varobs", *estimated.KEYWORDS, *keywords.WITH_DATA)),
+        ],
+        on_estimates=seen.on_estimates,
+        unfilterable=seen.refusal,
+        datafile=seen.datafile,
+    )
+    block: list[syntax.Statement] = [syntax.Linear(made)] if made else []
+    imported = model.imported([*shocks, *seen.statements], block, remarks, notes)
+    return imported._replace(unestimable=seen.unestimable)
 
 
 class _Reading:
@@ -135,7 +154,7 @@ class _Reading:
     ) -> None:
         self.source = source = splitter.source
         self.services = services
-        self.splitter = splitter
+        self.splitter, self.statements = splitter, statements
         will_run = stops == keywords.SOLVERS
         self.file = file = ModFile(source, statements, will_run=will_run)
         if not will_run:
@@ -223,12 +242,13 @@ class _Reading:
             name: value for name, value in self.state.parameters.items() if math.isfinite(value)
         }
 
-    def ignoring(self, also: Sequence[str]) -> list[str]:
+    def ignoring(self, also: Sequence[str], followed: Sequence[str] = ()) -> list[str]:
         """The note on what was passed over, if anything was."""
         display = ["MATLAB display code"] if self.state.workspace.ignored_display else []
         ignored = list(dict.fromkeys([*also, *self.commands.ignored, *display]))
-        if not also and self.commands.last and self.commands.last.keyword == "osr":
-            ignored = [word for word in ignored if word not in simple_rule.KEYWORDS]
+        if not (also or followed) and self.commands.last and self.commands.last.keyword == "osr":
+            followed = simple_rule.KEYWORDS
+        ignored = [word for word in ignored if word not in followed]
         return [f"{self.source.name}: ignoring {listing(ignored)}"] if ignored else []
 
     def imported(

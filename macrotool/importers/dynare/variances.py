@@ -23,15 +23,17 @@ _DIGITS = 15
 def set_variances(state: State, spreads: Sequence[Spread], *, overwrite: bool) -> None:
     """Obeys these lines of a shocks block. A fault waits until the variances are needed."""
     if overwrite:
-        state.covariance = None
+        state.covariance, state.measurement_errors = None, {}
+    for spread in spreads:
+        if state.file.role(spread.first.text) == "endogenous":
+            state.measurement_errors[spread.first.text] = _measurement_error(state, spread)
+    spreads = [each for each in spreads if each.first.text not in state.measurement_errors]
     if not spreads or isinstance(known := state.view("M_.Sigma_e"), InputError):
         return
     assert isinstance(known, np.ndarray)
     matrix, position = known.copy(), {text: at for at, text in enumerate(state.file.stochastic)}
     try:
         for kind, first, second, expression in sorted(spreads, key=_turn):
-            if state.file.role(first.text) == "endogenous":
-                continue  # A measurement error.
             i, j = (_position(state, position, each) for each in (first, second or first))
             value = state.finite(expression)
             if kind == "stderr":
@@ -39,9 +41,26 @@ def set_variances(state: State, spreads: Sequence[Spread], *, overwrite: bool) -
             elif kind == "corr":
                 value *= math.sqrt(abs(matrix[i, i] * matrix[j, j]))
             matrix[i, j] = matrix[j, i] = value
+            state.has_covariances |= kind == "var" and i != j
         state.covariance = matrix
     except InputError as error:
         state.covariance = state.workspace.postponed(error, spreads[0].first.span)
+
+
+def _measurement_error(state: State, spread: Spread) -> float | InputError:
+    known, span = state.measurement_errors.get(spread.first.text, 0.0), spread.first.span
+    try:
+        value = state.finite(spread.value)
+    except InputError as error:
+        return state.workspace.postponed(error, span)
+    if spread.second:
+        correlated = state.source.error("correlated measurement errors are not supported", span)
+        return correlated if value else known
+    if isinstance(known, InputError):
+        return known
+    if spread.kind == "stderr":
+        return abs(value)
+    return math.sqrt(value) if value >= 0 else state.source.error("this variance is negative", span)
 
 
 def _turn(spread: Spread) -> int:
@@ -81,8 +100,13 @@ def _checked(state: State) -> Floats:
     return matrix
 
 
-def shock_statements(state: State, also: Collection[str]) -> list[syntax.Statement]:
-    """For the shocks that have a variance, and `also` for these. Raises any variance's error."""
+def shock_statements(
+    state: State, also: Collection[str] = (), correlated: Collection[tuple[str, str]] = ()
+) -> list[syntax.Statement]:
+    """For the shocks that have a variance or a correlation, and for those named here.
+
+    Raises any variance's error.
+    """
     if state.covariance is None and not also:
         return []
     matrix, declarations = _checked(state), state.file.declarations
@@ -95,8 +119,11 @@ def shock_statements(state: State, also: Collection[str]) -> list[syntax.Stateme
         for shock, deviation in zip(names, deviations.tolist(), strict=True)
         if deviation or shock.text in also
     ]
-    for i, j in zip(*np.nonzero(np.triu(matrix, 1)), strict=True):
-        correlation = float(f"{matrix[i, j] / deviations[i] / deviations[j]:.{_DIGITS}g}")
+    position = {shock.text: at for at, shock in enumerate(names)}
+    pairs = {(position[a], position[b]) for a, b in correlated}
+    for i, j in sorted({*zip(*np.nonzero(np.triu(matrix, 1)), strict=True), *pairs}):
+        share = matrix[i, j] and matrix[i, j] / deviations[i] / deviations[j]
+        correlation = float(f"{share:.{_DIGITS}g}")
         statements.append(
             syntax.Correlation(names[i], names[j], number(names[i].span, correlation))
         )

@@ -5,6 +5,7 @@ import warnings
 from macrotool.errors import InputError
 from macrotool.report.charts import series
 from macrotool.report.charts.figures import Chart
+from macrotool.report.charts.filtering import filter_plot
 from macrotool.report.charts.fits import fit_plot
 from macrotool.report.charts.gantt import gantt_plot
 from macrotool.report.charts.incidence import incidence_plot
@@ -14,6 +15,7 @@ from macrotool.report.charts.policy import policy_plot
 from macrotool.results.analysis import Analysis
 from macrotool.results.distribution import Distribution
 from macrotool.results.estimation import Estimation
+from macrotool.results.filtering import Filtered
 from macrotool.results.moments import Moments
 from macrotool.results.multipliers import Multipliers
 from macrotool.results.optimization import Optimization
@@ -37,6 +39,8 @@ def chart_of(result: object) -> Chart:
             return series.simulation_plot(result, _notify)
         case Optimization():
             return policy_plot(result, _notify)
+        case Filtered():
+            return filter_plot(result, _notify)
         case Paths():
             return series.paths_plot(result, _notify)
         case Scenarios():

@@ -32,7 +32,7 @@ def fit_plot(result: "Estimation", notify: Notify) -> Chart:
             top = drawing.add_subplot(grid[2 * row, column])
             bottom = drawing.add_subplot(grid[2 * row + 1, column], sharex=top)
             start = fit.paths._table.start
-            steps = start.number + np.arange(fit.quality.nobs)
+            steps = start.number + np.arange(len(fit.paths.values))
             shown: list[Any] = [
                 *top.plot(steps, fit.paths["actual"], color=BLUE, linewidth=1.6),
                 *top.plot(steps, fit.paths["fitted"], color=ORANGE, linewidth=1.2, linestyle="--"),
@@ -51,5 +51,9 @@ def fit_plot(result: "Estimation", notify: Notify) -> Chart:
             ncols=3,
             frameon=False,
         )
-        drawing.suptitle("The estimated equations' left sides", fontweight="bold")
+        is_filtered = fits[0].method == "ml"
+        title = (
+            "Predictions a period ahead" if is_filtered else "The estimated equations' left sides"
+        )
+        drawing.suptitle(title, fontweight="bold")
         return drawing

@@ -82,21 +82,27 @@ def _bars(axes: Any, title: str, values: Floats) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _stacked(axes: Any, percents: Floats, shocks: list[str]) -> None:
-    """Where the colours would repeat, the shocks that matter least share one."""
-    is_undefined, percents = np.isnan(percents).any(axis=1), np.nan_to_num(percents)
+def coloured_parts(
+    values: Floats, shocks: list[str], weights: Floats
+) -> list[tuple[str, Floats, Any]]:
+    """Along the last axis. Where colours would repeat, the shocks of least weight share one."""
     kept = np.arange(len(shocks))
     if len(shocks) > MOST_LINES:
-        kept = np.sort(np.argsort(-percents.sum(axis=0), kind="stable")[: MOST_LINES - 1])
+        kept = np.sort(np.argsort(-weights, kind="stable")[: MOST_LINES - 1])
     colours = [colour for colour in map(colormaps["tab10"], range(10)) if len(set(colour)) > 2]
     parts = [
-        (shocks[at], percents[:, at], c) for at, c in zip(kept, [*colours, GREY], strict=False)
+        (shocks[at], values[..., at], c) for at, c in zip(kept, [*colours, GREY], strict=False)
     ]
     if len(kept) < len(shocks):
-        rest = np.delete(percents, kept, axis=1).sum(axis=1)
+        rest = np.delete(values, kept, axis=-1).sum(axis=-1)
         parts.append((f"{len(shocks) - len(kept)} others", rest, GREY))
+    return parts
+
+
+def _stacked(axes: Any, percents: Floats, shocks: list[str]) -> None:
+    is_undefined, percents = np.isnan(percents).any(axis=1), np.nan_to_num(percents)
     left = np.zeros(len(percents))
-    for label, widths, colour in parts:
+    for label, widths, colour in coloured_parts(percents, shocks, percents.sum(axis=0)):
         name = shortened(label, 24).lstrip("_")
         axes.barh(range(len(widths)), widths, left=left, color=colour, label=name)
         left = left + widths

@@ -47,6 +47,14 @@ _STYLES: dict[str, dict[str, Any]] = {
     "reference": {"color": GREY, "linewidth": 1.2, "linestyle": "--"},
     "bound": {"color": ORANGE, "linewidth": 1.0, "linestyle": "-."},
     "mark": {"color": "black", "linewidth": 0.8, "linestyle": ":"},
+    "data": {
+        "color": ORANGE,
+        "linestyle": "",
+        "marker": ".",
+        "markersize": 2.5,
+        "markevery": None,
+        "zorder": 4,
+    },
     "goal": {
         "color": ORANGE,
         "linestyle": "",

@@ -3,33 +3,22 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from macrotool.arrays import Floats
 from macrotool.report.charts.linear import moments_plot, moments_subject, responses_plot
 from macrotool.report.html.markup import Html, table, tag
-from macrotool.report.html.still import picture, still_page
+from macrotool.report.html.still import numbers, picture, still_page
 from macrotool.report.text.rules import loss_text
 from macrotool.report.text.tables import number
 from macrotool.results.moments import Moments
 from macrotool.results.responses import Responses
 from macrotool.results.rule import Rule
 
-# A chart of many panels takes seconds to draw, and nobody reads a larger table on a page.
-_MOST_SHOCKS, _MOST_ROWS, _MOST_COLUMNS = 12, 1000, 40
+# A chart of many panels takes seconds to draw.
+_MOST_SHOCKS = 12
 _HEADINGS = {
     "decomposition": "Percent of the variance",
     "correlations": "Correlations",
     "moments": "Moments",
 }
-
-
-def _numbers(key: str, rows: Sequence[object], columns: Sequence[str], values: Floats) -> Html:
-    shown = values[:_MOST_ROWS, :_MOST_COLUMNS]
-    cells = (
-        [str(row), *map(number, line)] for row, line in zip(rows, shown.tolist(), strict=False)
-    )
-    cut = "The first {:,} rows and {} columns; -o writes all.".format(*shown.shape)
-    remark = [tag("p", cut)] if shown.size < values.size else []
-    return tag("div", table([key, *columns[:_MOST_COLUMNS]], cells), *remark, class_="figures")
 
 
 def rule_page(result: Rule) -> str:
@@ -59,11 +48,11 @@ def responses_page(
     parts = [
         *opening,
         tag("p", f"Deviations of {unit} from the steady state, after an impulse in period 1."),
-        _numbers("", ["steady state"], result.variables, result.steady[None]),
+        numbers("", ["steady state"], result.variables, result.steady[None]),
     ]
     periods = range(1, result.values.shape[1] + 1)
     for shock, size in list(zip(result.shocks, result.sizes, strict=True))[:_MOST_SHOCKS]:
-        values = _numbers("period", periods, result.variables, result[shock].values)
+        values = numbers("period", periods, result.variables, result[shock].values)
         parts += [
             tag("h2", f"{shock} moves by {number(size)}"),
             picture(responses_plot(result, notes.append, shock)),
@@ -81,6 +70,6 @@ def moments_page(result: Moments) -> str:
         heading = _HEADINGS[kind] + (
             f" of forecasts {result.horizon} periods ahead" * bool(is_ahead)
         )
-        parts += [tag("h2", heading), _numbers("variable", result.variables, columns, values)]
+        parts += [tag("h2", heading), numbers("variable", result.variables, columns, values)]
     title = f"{result._model}: moments{moments_subject(result)}"
     return still_page(title, parts, result._provenance, notes)

@@ -3,10 +3,15 @@
 import base64
 from collections.abc import Sequence
 
+from macrotool.arrays import Floats
 from macrotool.report.charts.figures import Chart
 from macrotool.report.html.markup import Html, table, tag
 from macrotool.report.html.page import asset
+from macrotool.report.text.tables import number
 from macrotool.results.provenance import Provenance
+
+# Nobody reads a larger table on a page.
+_MOST_ROWS, _MOST_COLUMNS = 1000, 40
 
 
 def picture(chart: Chart) -> Html:
@@ -15,6 +20,16 @@ def picture(chart: Chart) -> Html:
         '<img alt="Charts of the tables below" style="max-width: 100%"'
         f' src="data:image/png;base64,{image}">'
     )
+
+
+def numbers(key: str, rows: Sequence[object], columns: Sequence[str], values: Floats) -> Html:
+    shown = values[:_MOST_ROWS, :_MOST_COLUMNS]
+    cells = (
+        [str(row), *map(number, line)] for row, line in zip(rows, shown.tolist(), strict=False)
+    )
+    cut = "The first {:,} rows and {} columns; -o writes all.".format(*shown.shape)
+    remark = [tag("p", cut)] if shown.size < values.size else []
+    return tag("div", table([key, *columns[:_MOST_COLUMNS]], cells), *remark, class_="figures")
 
 
 def still_page(title: str, parts: Sequence[Html], told: Provenance, notes: Sequence[str]) -> str:

@@ -2,13 +2,12 @@
 
 import math
 import textwrap
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 from macrotool.errors import counted, printable
 from macrotool.report.text.tables import aligned, number, sentence
-
-if TYPE_CHECKING:
-    from macrotool.results.estimation import Estimation, Fit
+from macrotool.results.estimation import Coefficient, Estimation, Fit
+from macrotool.results.likelihood import LikelihoodEstimation
 
 # More than a terminal keeps. The table of -o has them all.
 _MOST_EQUATIONS = 200
@@ -46,7 +45,7 @@ def _robust_text(robust: str) -> str:
     return f"Newey-West standard errors, {counted(int(robust.removeprefix('hac:')), 'lag')}"
 
 
-def _tests_lines(fit: "Fit", width: int) -> list[str]:
+def _tests_lines(fit: Fit, width: int) -> list[str]:
     """A table of the tests that have a statistic, and then why any p-value is missing."""
     rows = [("test", "statistic", "against", "p-value", "if small")]
     lacking: dict[str, list[str]] = {}
@@ -64,20 +63,35 @@ def _tests_lines(fit: "Fit", width: int) -> list[str]:
     ]
 
 
-def fit_text(fit: "Fit", width: int, robust: str | None = None) -> str:
+def _coefficient_rows(coefficients: Sequence[Coefficient], ratio: str) -> list[tuple[str, ...]]:
+    rows: list[tuple[str, ...]] = [("coefficient", "estimate", "std. error", ratio, "p-value")]
+    for name, estimate, error, t_value, p_value in coefficients:
+        rows.append((name, number(estimate), number(error), _fixed(t_value, 2), _fixed(p_value, 4)))
+    return rows
+
+
+def _likelihood_text(result: LikelihoodEstimation, width: int) -> str:
+    rows = _coefficient_rows(result.estimates, "z-value")
+    for at, (name, estimate, _, *rest) in enumerate(rows):
+        if at and name in result.on_bounds:
+            rows[at] = (name, estimate, f"at its {result.on_bounds[name]}", *rest)
+    series = [("a period ahead", "observations", "typical error", "R2")]
+    series += [
+        (name, f"{fit.quality.nobs:,}", number(fit.quality.ser), _fixed(fit.quality.r2, 4))
+        for name, fit in result.fits.items()
+    ]
+    first, last = result._ends
+    heading = (
+        f"Maximum likelihood; sample {first} to {last},"
+        f" {counted(result.observations, 'observation')}; log likelihood {result.loglik:.10g}"
+    )
+    return "\n\n".join([sentence(heading, width), aligned(rows, width), aligned(series, width)])
+
+
+def fit_text(fit: Fit, width: int, robust: str | None = None) -> str:
     quality = fit.quality
     ratio = "z-value" if fit.method.endswith(("sur", "3sls")) else "t-value"
-    rows = [("coefficient", "estimate", "std. error", ratio, "p-value")]
-    rows += [
-        (
-            c.name,
-            number(c.estimate),
-            number(c.std_error),
-            _fixed(c.t_value, 2),
-            _fixed(c.p_value, 4),
-        )
-        for c in fit.coefficients
-    ]
+    rows = _coefficient_rows(fit.coefficients, ratio)
     lines = [
         sentence(
             f"{_METHODS[fit.method]}; sample {fit.first} to {fit.last},"
@@ -96,7 +110,9 @@ def fit_text(fit: "Fit", width: int, robust: str | None = None) -> str:
     return heading + "\n" + textwrap.indent("\n".join(lines), "  ")
 
 
-def estimates_text(result: "Estimation", width: int) -> str:
+def estimates_text(result: Estimation, width: int) -> str:
+    if isinstance(result, LikelihoodEstimation):
+        return _likelihood_text(result, width)
     fits = list(result.fits.values())
     more = len(fits) - _MOST_EQUATIONS
     sections = [fit_text(fit, width, result.robust) for fit in fits[:_MOST_EQUATIONS]]

@@ -1,0 +1,70 @@
+"""How well the data determine the estimates.
+
+Their covariance matrix is the inverse of the Hessian of minus the log likelihood. The second
+differences are taken along directions in which the information is the identity matrix. All then
+have the same size, so a weakly determined combination keeps its digits.
+"""
+
+from itertools import combinations
+
+import numpy as np
+
+from macrotool.arrays import Flags, Floats
+from macrotool.estimation.ml.objective import Objective
+from macrotool.policy.few.objective import Value
+
+# With columns of J of length 1: a singular value below the accuracy of their differences, and a
+# share of its direction that counts as taking part.
+_SINGULAR, _INVOLVED = 1e-6, 1e-3
+# In standard errors. The shorter steps are for near a bound, or where the likelihood soon bends.
+_STEPS = (1e-2, 1e-3, 1e-4)
+# Of a parameter's scale plus its size.
+_LONGEST = 1e-2
+
+
+def _directions(columns: Floats) -> tuple[Floats, Floats, Floats]:
+    """The lengths of the columns, and the singular values and directions once those are 1."""
+    lengths = np.linalg.norm(columns, axis=0)
+    even = columns / np.where(lengths > 0, lengths, 1.0)
+    _, values, directions = np.linalg.svd(np.vstack([even, np.zeros((len(lengths),) * 2)]), False)
+    return lengths, values, directions.T
+
+
+def undetermined(columns: Floats) -> Flags:
+    """Whether each parameter can move, alone or with others, and leave the likelihood the same."""
+    _, values, directions = _directions(columns)
+    return np.asarray(np.linalg.norm(directions[:, values < _SINGULAR], axis=1) > _INVOLVED)
+
+
+def covariance(objective: Objective, best: Value, free: Flags) -> Floats | None:
+    """Of the `free` entries of u, in the directions that count. None if it is no true maximum."""
+    lengths, values, directions = _directions(objective.columns[:, free])
+    kept = values >= _SINGULAR
+    basis = np.zeros((len(free), kept.sum()))
+    basis[free] = directions[:, kept] / values[kept] / np.where(lengths > 0, lengths, 1.0)[:, None]
+    reach = (abs(basis) / (objective.scales + abs(best.u))[:, None]).max(axis=0, initial=0)
+    room = np.minimum(best.u - objective.lower, objective.upper - best.u)[free, None]
+    to_bound = 2.5 * (abs(basis[free]) / room).max(axis=0, initial=0)
+    for step in _STEPS:
+        moves = basis / np.maximum(np.maximum(1, reach / _LONGEST * _STEPS[0]) / step, to_bound)
+        if (hessian := _second_differences(objective, best, moves)) is None:
+            continue
+        if not np.linalg.eigvalsh(hessian).min(initial=np.inf) > 10 * best.noise:
+            return None
+        found: Floats = moves @ np.linalg.solve(hessian, moves.T)
+        return found
+    return None
+
+
+def _second_differences(objective: Objective, best: Value, moves: Floats) -> Floats | None:
+    def bend(move: Floats) -> float:
+        sides = objective.at(best.u + move), objective.at(best.u - move)
+        return sum(np.nan if side is None else side.loss - best.loss for side in sides)
+
+    hessian = np.diag([bend(move) for move in moves.T])
+    if np.isnan(hessian).any():
+        return None
+    for i, j in combinations(range(len(hessian)), 2):
+        both = bend(moves[:, i] + moves[:, j])
+        hessian[i, j] = hessian[j, i] = (both - hessian[i, i] - hessian[j, j]) / 2
+    return None if np.isnan(hessian).any() else hessian

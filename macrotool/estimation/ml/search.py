@@ -1,0 +1,210 @@
+"""The highest point of the likelihood.
+
+`policy/few` climbs from the start, and judges where it ends: no slope is left but that against a
+bound, and no point nearby is higher. A likelihood may have several hills, so the best of many
+scattered points are climbed from as well.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from macrotool.arrays import Flags, Floats
+from macrotool.errors import InputError, SolveError, listing
+from macrotool.estimation.ml import precision, starts
+from macrotool.estimation.ml.objective import Objective
+from macrotool.policy.budget import Budget
+from macrotool.policy.few.objective import Value
+from macrotool.policy.few.verdict import Judged, least_point
+
+ITERATIONS = 500
+# In standard errors: the slope that is accepted. The search aims at a hundredth of it.
+_TOLERANCE = 1e-5
+# For each parameter, the points that are scattered. Then the climbs from them, the fewer the more
+# parameters there are, and the iterations that each may take.
+_SCATTERED, _CLIMBS, _CLIMBS_TIMES_PARAMETERS, _RIVAL_ITERATIONS = 10, 5, 40, 80
+# Log likelihoods this near are equal. Points that are further apart, in standard errors, differ.
+_EQUAL, _APART = 1e-6, 0.1
+# Of a parameter's scale plus its size.
+_ON_BOUND = 1e-9
+
+
+class Maximum(NamedTuple):
+    values: Floats
+    covariance: Floats
+    """NaN for a parameter that is on a bound, or that the data leave open there."""
+    sides: list[int]
+    """-1 on the lower bound, 1 on the upper, and else 0."""
+    iterations: int
+    notes: list[str]
+
+
+def maximise(objective: Objective, start: Value, limit: int) -> Maximum:
+    """Raises InputError if the data cannot tell parameters apart, and else SolveError."""
+    budget = Budget(limit)
+    first = _climb(objective, start, budget)
+    _require_identified(objective, start, first.point)
+    if budget.spent and first.status != "optimal":
+        raise _no_maximum(objective, first, budget)
+    ends = [first, *_rivals(objective, start, first.point, limit)]
+    best = first
+    for other in ends[1:]:
+        is_better_judged = other.status == "optimal" != best.status
+        if other.point.loss < best.point.loss + (_EQUAL if is_better_judged else -_EQUAL):
+            best = other
+    if best.status == "stopped":
+        best = _climb(objective, best.point, budget)
+    if best.status != "optimal":
+        raise _no_maximum(objective, best, budget)
+    found = _with_precision(objective, best, budget.used)
+    return found._replace(notes=[*_on_other_hills(objective, best, ends), *found.notes])
+
+
+def _climb(objective: Objective, start: Value, budget: Budget) -> Judged:
+    """What was learnt of the curvature far away can stall a search, so it is begun again."""
+    objective.forget()
+    while True:
+        objective.around(start)
+        judged = least_point(objective, start, budget, _TOLERANCE)
+        if judged.status == "optimal" or budget.spent or judged.point.loss > start.loss - _EQUAL:
+            return judged
+        start = judged.point
+
+
+def _rivals(objective: Objective, start: Value, end: Value, limit: int) -> list[Judged]:
+    count, is_deviation = len(start.u), objective.unknowns.is_deviation
+    centre = np.where(is_deviation & (end.u > 0), end.u, start.u)
+    trials = starts.scattered(objective, centre, np.ones(count, dtype=bool), _SCATTERED * count)
+    points = sorted(filter(None, map(objective.at, trials)), key=lambda point: point.loss)
+    climbs = min(_CLIMBS, _CLIMBS_TIMES_PARAMETERS // count)
+    # The very best tend to lie on the hill that was climbed already.
+    chosen = points[: len(points) // 2 + 1 : max(1, len(points) // max(2 * climbs, 1))][:climbs]
+    chosen = chosen or [point for point in points[:1] if point.loss < end.loss]
+    return [_climb(objective, point, Budget(min(limit, _RIVAL_ITERATIONS))) for point in chosen]
+
+
+def _open_at(objective: Objective, point: Value) -> Flags | None:
+    objective.forget()
+    return precision.undetermined(objective.columns) if objective.around(point) else None
+
+
+def _require_identified(objective: Objective, start: Value, end: Value) -> None:
+    """What is open at one point only may be an accident of that point, such as a variance of 0."""
+    if (at_end := _open_at(objective, end)) is not None and not at_end.any():
+        return
+    is_open, is_idle = at_end, None
+    for point in starts.nudged(objective, start.u):
+        if (here := _open_at(objective, point)) is not None:
+            is_open = here if is_open is None else is_open & here
+            is_idle = ~objective.columns.any(axis=0)
+    if is_open is None or is_idle is None or not is_open.any():
+        return
+    names = np.array(objective.unknowns.names)
+    tied, idle = names[is_open & ~is_idle].tolist(), names[is_open & is_idle].tolist()
+    faults = [f"the data cannot tell {listing(tied)} apart"] * bool(tied)
+    faults += [f"the data say nothing of {listing(idle)}"] * bool(idle)
+    reason = "they can move together" if tied else "it can take any value"
+    raise InputError(
+        ", and ".join(faults),
+        None,
+        [
+            f"{reason} and leave the likelihood the same",
+            "give a value in the model or with --params, or observe more series",
+        ],
+    )
+
+
+def _with_precision(objective: Objective, best: Judged, iterations: int) -> Maximum:
+    unknowns, u = objective.unknowns, best.point.u
+    objective.forget()
+    objective.around(best.point)
+    near = _ON_BOUND * (objective.scales + abs(u))
+    sides = (objective.upper - u <= near).astype(int) - (u - objective.lower <= near)
+    u = np.select([sides < 0, sides > 0], [objective.lower, objective.upper], u)
+    point, free = objective.at(u) or best.point, sides == 0
+    values, is_open = unknowns.values(point.u), np.zeros(len(u), dtype=bool)
+    notes = [
+        f"warning: {name} is on its {'lower' if side < 0 else 'upper'} bound, {value:g}, and has no"
+        " standard error; those of the others take it as known"
+        for name, value, side in zip(unknowns.names, values, sides, strict=True)
+        if side
+    ]
+    covariance: Floats | None = np.full((len(u), len(u)), np.nan)
+    if free.any():
+        is_open[free] = precision.undetermined(objective.columns[:, free])
+        covariance = precision.covariance(objective, point, free)
+    if is_open.any():
+        names = listing(np.array(unknowns.names)[is_open].tolist())
+        notes.append(
+            f"warning: at these estimates the data do not determine {names}: other values are as"
+            " likely, and there is no standard error"
+        )
+    if covariance is None:
+        notes.append(
+            "warning: there are no standard errors, as the likelihood's top is too flat or uneven"
+        )
+        covariance = np.full((len(u), len(u)), np.nan)
+    slopes = np.where(unknowns.is_deviation, 0.5 / np.where(values > 0, values, 1.0), 1.0)
+    slopes[~free | is_open] = np.nan
+    return Maximum(values, covariance * np.outer(slopes, slopes), sides.tolist(), iterations, notes)
+
+
+def _on_other_hills(objective: Objective, best: Judged, ends: list[Judged]) -> list[str]:
+    """The objective's last derivatives are those at the best point."""
+    sizes, notes = np.linalg.norm(objective.columns, axis=0), []
+    if (lower := ends[0].point.loss - best.point.loss) > _EQUAL and ends[0].status == "optimal":
+        notes.append(
+            f"the start leads to another maximum, whose log likelihood is {lower:.3g} lower"
+        )
+    for other in ends if not precision.undetermined(objective.columns).any() else ():
+        is_apart = abs(other.point.u - best.point.u) * sizes > _APART
+        if (
+            other.status == "optimal"
+            and other.point.loss < best.point.loss + _EQUAL
+            and is_apart.any()
+        ):
+            shown = np.array(objective.unknowns.shown(other.point.u))[is_apart].tolist()
+            notes.append(
+                f"warning: the data cannot tell these estimates from {listing(shown)}, which are as"
+                " likely; a min or a max chooses between them"
+            )
+            break
+    return notes
+
+
+def _no_maximum(objective: Objective, best: Judged, budget: Budget) -> SolveError:
+    unknowns = objective.unknowns
+    reached = (
+        f"the search ended at {listing(unknowns.shown(best.point.u), 40)}, with a log likelihood of"
+        f" {-best.point.loss:.8g}"
+    )
+    if best.status == "unbounded":
+        names = listing([unknowns.names[at] for at in best.grown])
+        message = f"the likelihood has no maximum: it keeps rising with ever larger {names}"
+        return SolveError(message, None, [reached, "give a min and a max"])
+    if budget.spent:
+        advice = "--max-iter allows more, and --initial gives another start"
+        return SolveError(
+            f"no maximum was found in {budget.limit} iterations", None, [reached, advice]
+        )
+    if beyond := _past_the_edge(objective, best.point):
+        message = "the likelihood has no maximum: it rises to the edge of what the model allows"
+        return SolveError(
+            message, None, [reached, beyond, "give a min or a max that keeps away from there"]
+        )
+    return SolveError(
+        "no maximum was found: the search stalled", None, [reached, "--initial gives another start"]
+    )
+
+
+def _past_the_edge(objective: Objective, end: Value) -> str:
+    """The parameter that is nearest to an edge, and what is wrong past it."""
+    units = objective.scales + abs(end.u)
+    for share in (1e-7, 1e-5, 1e-3):
+        for move in np.vstack([np.diag(units), -np.diag(units)]) * share:
+            try:
+                objective.fit(np.clip(end.u + move, objective.lower, objective.upper))
+            except (InputError, SolveError) as error:
+                name, way = objective.unknowns.names[abs(move).argmax()], move.sum() > 0
+                return f"with {name} a little {'higher' if way else 'lower'}, {error.message}"
+    return ""

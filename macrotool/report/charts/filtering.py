@@ -1,0 +1,78 @@
+"""The charts of filtered paths, and of each shock's part in them."""
+
+from typing import Any
+
+import numpy as np
+
+from macrotool.data.grid import Notify
+from macrotool.report.charts.figures import GREY, Chart, figure, shortened
+from macrotool.report.charts.linear import coloured_parts
+from macrotool.report.charts.series import Line, Panel, panels_plot, style_axes
+from macrotool.results.filtering import Filtered
+from macrotool.results.paths import Paths
+
+_MOST_PANELS = 8
+# With more periods than this, bars are too thin to tell apart, and slow to draw.
+_MOST_BARS = 300
+_OTHER_PARTS = {"inputs": "#3b3b6d", "initial": "#d4d4d4"}
+
+
+def filter_plot(result: Filtered, notify: Notify) -> Chart:
+    """Of the table that was asked for."""
+    return parts_plot(result, notify) if result.decomposition else history_plot(result, notify)
+
+
+def history_plot(result: Filtered, notify: Notify) -> Chart:
+    kind, data = "updated" if result.updated else "smoothed", Paths(result._data)
+    panels = []
+    for name in result.names:
+        label, style = ("shock", "input") if name in result.shocks else (kind, "main")
+        lines = [Line(label, style, result[name])]
+        if name in data:
+            lines.append(Line("data", "data", data[name]))
+        panels.append(Panel(name, result._descriptions[name], lines))
+    return panels_plot(f"{result._model}: {kind} history", result._table.start, panels, notify)
+
+
+def parts_plot(result: Filtered, notify: Notify) -> Chart:
+    if len(result.decomposition) > _MOST_PANELS:
+        notify(
+            f"the plot shows the first {_MOST_PANELS} of {len(result.decomposition):,} variables"
+        )
+    shown, count = list(result.decomposition.items())[:_MOST_PANELS], len(result.shocks)
+    values = np.array([parts.values for _, parts in shown])
+    sizes = abs(values[:, :, :count]).sum(axis=1)
+    weights = (sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1e-300)).sum(axis=0)
+    parts = coloured_parts(values[:, :, :count], list(result.shocks), weights)
+    for at, name in enumerate(shown[0][1].names[count:-1], count):
+        parts.append((name, values[:, :, at], _OTHER_PARTS[name]))
+    start = result._table.start
+    steps = start.number + np.arange(values.shape[1])
+    with figure(9.0, 2.7 * len(shown) + 1.1) as drawing:
+        for panel, (name, _) in enumerate(shown):
+            axes, legend = drawing.add_subplot(len(shown), 1, panel + 1), dict[str, Any]()
+            above, below = np.zeros((2, len(steps)))
+            for label, heights, colour in parts:
+                bottom = np.where(heights[panel] > 0, above, below)
+                legend[label] = _bars(axes, steps, bottom, heights[panel], colour)
+                above, below = above + heights[panel].clip(0), below + heights[panel].clip(None, 0)
+            (legend["total"],) = axes.plot(steps, values[panel, :, -1], "k", linewidth=1.3)
+            axes.axhline(0, color=GREY, linewidth=0.6)
+            description = result._descriptions[name]
+            axes.set_title(
+                shortened(f"{name}: {description}" if description else name, 90), loc="left"
+            )
+            axes.use_sticky_edges = False
+            axes.margins(x=0.01)
+            style_axes(axes, start.frequency)
+        labels = [shortened(label, 24).lstrip("_") for label in legend]
+        drawing.legend(legend.values(), labels, loc="outside lower center", ncols=7, frameon=False)
+        title = f"{result._model}: each shock's part in the deviation from the steady state"
+        drawing.suptitle(shortened(title, 90), fontweight="bold")
+        return drawing
+
+
+def _bars(axes: Any, steps: Any, bottom: Any, heights: Any, colour: Any) -> Any:
+    if len(steps) > _MOST_BARS:
+        return axes.fill_between(steps, bottom, bottom + heights, step="mid", color=colour, lw=0)
+    return axes.bar(steps, heights, 0.85, bottom, color=colour)
