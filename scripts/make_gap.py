@@ -19,7 +19,7 @@ _DEVIATIONS = [*list(TRUE.values())[-4:], 0.15]
 _FIRST_YEAR, _QUARTERS, _WARM_UP = 1985, 160, 200
 
 
-def draw(seed: int = 1) -> dict[str, np.ndarray]:
+def draw(seed: int = 3) -> dict[str, np.ndarray]:
     """All the variables, observed or not."""
     growth, persistence, sensitivity, indexation, slope, smoothing, *_ = TRUE.values()
     shocks = np.random.default_rng(seed).standard_normal((_WARM_UP + _QUARTERS, 5)) * _DEVIATIONS

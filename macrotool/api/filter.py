@@ -128,6 +128,8 @@ def _all_values(
     values = frame.values[frame.first : frame.first + len(told.moves)].copy()
     values[:, :size] = history.levels(observer, setting, told.moves)
     values[:, compiled.shocks] += told.shocks
+    for variable, row in observer.planned.items():
+        values[:, variable] += told.moves[:, row] * told.space.units[row]
     fitted = history.as_in_the_data(observer, setting, values[:, observer.observed])
     is_exact = np.isfinite(observer.data) & (setting.problem.errors == 0)
     values[:, observer.observed] = np.where(is_exact, observer.data, fitted)
@@ -156,7 +158,8 @@ def _decomposition(
     check_size(len(told.moves), len(variables) * len(names))
     totals = history.totals(observer, setting, told, variables)[:, :, None]
     parts = np.concatenate([history.parts(observer, setting, told, variables), totals], axis=2)
-    if len(setting.known.path) == 1:
+    if not observer.sample.moving:
+        parts[:, :, -2] += parts[:, :, -3]  # It is only the model's own drift.
         parts = np.delete(parts, -3, axis=2)
         del names[-3]
     return {

@@ -9,6 +9,7 @@ from macrotool.api.reading.inputs import LoadedScenario
 from macrotool.api.reading.models import ModelSource, as_model
 from macrotool.api.reading.tables import TableSource
 from macrotool.errors import InputError, listing
+from macrotool.filtering.failures import require_moved
 from macrotool.filtering.history import History
 from macrotool.filtering.likelihood import Likelihood, likelihood
 from macrotool.filtering.observer import Observer, Setting
@@ -57,6 +58,7 @@ def filtered(
     setting = observer.at(parameters)
     for warning in (*check_slopes(observer, setting), *observer.approximation.doubts()):
         scenario.notes(warning)
+    require_moved(observer, setting)
     fit = likelihood(observer, setting)
     told, warnings = checked_history(observer, setting, fit)
     for warning in warnings:

@@ -75,9 +75,13 @@ class Observer:
         inputs = [Input(SERIES, shock) for shock in compiled.shocks]
         self.point = Point(self._guessed(sample.last), notify, strict=True)
         self.approximation = Approximation(self.point, inputs, aims)
-        self.approximation.without_rest = (
-            "the filter follows a trend only in linear equations; write them in logs"
-        )
+        planned = aims.instruments if aims and aims.sets_instruments else ()
+        self.planned = {
+            item.variable: self.approximation.slopes.wiring.row(item)
+            for item in planned
+            if not item.is_endogenous(compiled)
+        }
+        """The inputs that a planner sets, each with its row in the linear system."""
         self._errors = [compiled.parameter_names.index(deviation_name(n)) for n in model.observed]
         self._residuals = sample.inputs.kernels().residuals()
 
@@ -108,11 +112,15 @@ class Observer:
 
     def at(self, parameters: Mapping[int, float]) -> Setting:
         """With these parameters in place of the given ones."""
-        if self.needs_rest:
-            point, solution = self.approximation.solve(parameters)
-        else:
-            point = self.point.stated(parameters)
+        try:
+            point = (self.point.find if self.needs_rest else self.point.stated)(parameters)
             solution = self.approximation.solve_at(point)
+        except SolveError as error:
+            if not self.is_linear:
+                error.details += (
+                    "the filter follows a trend only in linear equations, as in logs",
+                )
+            raise
         return self._setting(point, solution)
 
     def twin(self, setting: Setting) -> Setting:

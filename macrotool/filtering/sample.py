@@ -84,11 +84,15 @@ def _require_series(compiled: CompiledModel, table: Table) -> None:
 
 
 def _with_known_inputs(scenario: Scenario, free: Collection[int]) -> Table:
-    """Without the data of the random shocks, and with the model's own values where inputs lack."""
+    """Without the data of what is random, and with the model's own values where inputs lack."""
     compiled, table, model = scenario.compiled, scenario.table, scenario.compiled.model
     given = parameter_values(model, {**scenario.parameters, **dict.fromkeys(free, np.nan)})[0]
     deviations = dict(zip(compiled.parameter_names, given.tolist(), strict=True))
     random = [name for name in model.shocks if deviations[deviation_name(name)]]
+    if model.linear.policy in ("commitment", "discretion"):
+        random += [
+            name for name in model.linear.chosen if compiled.positions[name] >= compiled.size
+        ]
     hidden = {*random, *compiled.names[: compiled.size]} - {*model.observed}
     if unused := [name for name in _has_values(table) if name in hidden]:
         scenario.notes(

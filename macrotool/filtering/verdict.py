@@ -23,6 +23,8 @@ from macrotool.linear.responses import Peaks, is_rounding
 
 # As shares of what is compared: a miss that is refused, and one that is rounding in a large level.
 _TOLERANCE, _ROUNDING = 1e-7, 1e-11
+# An impulse below this, in standard deviations, is what rounding leaves of 0.
+_LAST_DIGITS = 1e-13
 # The twin exaggerates rounding some fifty times. Past these gaps, digits are in doubt, or all are.
 _IN_DOUBT, _LOST = 1e-6, 1e-3
 # Of an equation's movements: a miss that says that the data are too far from the steady state.
@@ -48,10 +50,8 @@ def checked_history(
         other = history(observer.twin(setting))
     except CertainError:
         raise _lost("it changes with the last digits of the slopes") from None
-    moves, impulses = (
-        _peaks(told.moves, other.moves),
-        _peaks(*(h.found.impulses for h in (told, other))),
-    )
+    moves = _peaks(told.moves, other.moves, abs(told.space.direct).max(axis=1, initial=0))
+    impulses = _peaks(told.found.impulses, other.found.impulses, 1.0)
     if moves.gaps.max() > _LOST * moves.sizes.max():
         raise _lost("it changes with the last digits of the slopes")
     names = [*observer.compiled.names[: observer.compiled.size], *observer.compiled.model.shocks]
@@ -61,17 +61,15 @@ def checked_history(
         warnings.append(
             f"warning: rounding may leave only {digits} right for {listing(doubtful, _NAMES_SHOWN)}"
         )
-    real = np.where(
-        impulses.are_rounding.T | (abs(told.found.impulses) < _ROUNDING / 100),
-        0.0,
-        told.found.impulses,
-    )
+    real = np.where(abs(told.found.impulses) < _LAST_DIGITS, 0.0, told.found.impulses)
     shocks = real @ setting.impulses[: real.shape[1]].T
     return told._replace(moves=told.moves * ~moves.are_rounding.T, shocks=shocks), warnings
 
 
-def _peaks(paths: Floats, twin: Floats) -> Peaks:
-    sizes, gaps = (abs(each).max(axis=0)[:, None] for each in (paths, paths - twin))
+def _peaks(paths: Floats, twin: Floats, usual: Floats | float) -> Peaks:
+    """Paths that the data happen to keep near 0 are judged by their `usual` sizes."""
+    sizes = np.maximum(abs(paths).max(axis=0), usual)[:, None]
+    gaps = abs(paths - twin).max(axis=0)[:, None]
     return Peaks(sizes, gaps, is_rounding(sizes, gaps, float(sizes.max(initial=0))))
 
 

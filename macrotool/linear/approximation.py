@@ -24,9 +24,6 @@ from macrotool.simulation.jacobian.banded import SingularError
 class Approximation:
     """What does not depend on the parameters is prepared once. `inputs` start with the shocks."""
 
-    without_rest = "a model with no steady state gets its responses from simulate --diff"
-    """The advice that ends such an error."""
-
     def __init__(self, point: Point, inputs: Sequence[Input], aims: Aims | None = None) -> None:
         self.point, self.aims = point, aims
         self.slopes = Slopes(point.frame, inputs, aims)
@@ -39,7 +36,9 @@ class Approximation:
             values = self.point.find(parameters)
         except (SolveError, InputError) as error:
             if error.exit_code == 1 or "missing from" in error.message:
-                error.details += (self.without_rest,)
+                error.details += (
+                    "a model with no steady state gets its responses from simulate --diff",
+                )
             raise
         return values, self.solve_at(values)
 

@@ -29,15 +29,13 @@ class Filtered(Paths):
         updated: Whether each period's values come from the data up to it, in place of all.
         measurement_errors: `Paths` of those that have one. They are NaN where the data are.
         decomposition: For each variable that was asked for, `Paths` of each shock's part, of
-            `initial` for the first state, and of `total`. Where the model drifts or inputs move,
-            `inputs` has their part.
+            `initial` for the first state and any drift, and of `total`. Where inputs move,
+            `inputs` has their part, and the drift.
         notes: What the command would say on stderr, warnings included.
 
     Example:
         >>> history = macrotool.filter("gap.mdl")
-        >>> forecast = macrotool.simulate(
-        ...     "gap.mdl", history, start="2025Q1", end="2034Q4", terminal="level"
-        ... )
+        >>> forecast = macrotool.simulate("gap.mdl", history, start="2025Q1", end="2034Q4")
         >>> print(abs(forecast["gap"][-1]) < abs(history["gap"][-1]))
         True
     """

@@ -58,7 +58,7 @@ def test_a_cut_or_newer_file_is_refused(write):
         message(macrotool.InputError, macrotool.load, write("a.mdlc", content[:-20]))
         == "a.mdlc is damaged; compile the model again"
     )
-    newer = write("b.mdlc", content.replace(b"model 5\n", b"model 99\n"))
+    newer = write("b.mdlc", content.replace(b"model 6\n", b"model 99\n"))
     assert (
         message(macrotool.InputError, macrotool.load, newer)
         == "b.mdlc was compiled by a newer macrotool; upgrade, or compile it again"

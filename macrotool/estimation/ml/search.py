@@ -66,7 +66,7 @@ def _climb(objective: Objective, start: Value, budget: Budget) -> Judged:
     while True:
         objective.around(start)
         judged = least_point(objective, start, budget, _TOLERANCE)
-        if judged.status == "optimal" or budget.spent or judged.point.loss > start.loss - _EQUAL:
+        if judged.status == "optimal" or budget.spent or judged.point.loss >= start.loss - _EQUAL:
             return judged
         start = judged.point
 

@@ -1,5 +1,6 @@
 """The charts of filtered paths, and of each shock's part in them."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -63,10 +64,13 @@ def parts_plot(result: Filtered, notify: Notify) -> Chart:
                 shortened(f"{name}: {description}" if description else name, 90), loc="left"
             )
             axes.use_sticky_edges = False
-            axes.margins(x=0.01)
-            style_axes(axes, start.frequency)
+            axes.margins(x=0.01, y=0.05)
+            style_axes(axes, start.frequency, ticks=10)
         labels = [shortened(label, 24).lstrip("_") for label in legend]
-        drawing.legend(legend.values(), labels, loc="outside lower center", ncols=7, frameon=False)
+        columns = math.ceil(len(labels) / math.ceil(len(labels) / 7))
+        drawing.legend(
+            legend.values(), labels, loc="outside lower center", ncols=columns, frameon=False
+        )
         title = f"{result._model}: each shock's part in the deviation from the steady state"
         drawing.suptitle(shortened(title, 90), fontweight="bold")
         return drawing

@@ -140,9 +140,9 @@ def _dots_for_lone_values(values: Floats) -> dict[str, Any]:
     return {"marker": ".", "markevery": lone.tolist()}
 
 
-def style_axes(axes: Any, frequency: int) -> None:
+def style_axes(axes: Any, frequency: int, ticks: int = 4) -> None:
     steps = _TICK_STEPS[frequency]
-    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=steps, min_n_ticks=1))
+    axes.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, steps=steps, min_n_ticks=1))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda at, _: str(Period(frequency, round(at)))))
     axes.spines[["top", "right"]].set_visible(False)
     axes.set_axisbelow(True)
