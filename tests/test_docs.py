@@ -40,6 +40,8 @@ def test_the_examples_of_the_formats_work(write, capsys):
     assert macrotool.optimize("sandy.mdl", targets).status == "optimal"
     block = macrotool.load(write("e.mdl", blocks(ROOT / "docs" / "estimate.md", "text")[0]))
     assert len(block.parameters) == 12
+    models = blocks(ROOT / "docs" / "filter.md", "text")[:2]
+    assert [len(macrotool.parse(text).endogenous) for text in models] == [4, 2]
     orders = tomllib.loads(blocks(ROOT / "docs" / "planning.md", "toml")[0])
     assert macrotool.schedule(orders).overload == 0
     exec(blocks(ROOT / "docs" / "python.md", "python")[0], {})

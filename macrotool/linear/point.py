@@ -20,7 +20,7 @@ from macrotool.errors import InputError, MacrotoolError, SolveError, listing
 from macrotool.linear.slopes import Slopes, put_at_rest
 from macrotool.linear.verdict import NEAR_ONE
 from macrotool.scenario.frame import Frame
-from macrotool.scenario.needs import check_parameters
+from macrotool.scenario.needs import GIVE_PARAMETERS, check_parameters
 from macrotool.scenario.undefined import describe_failure, leaf_name, show_equation
 from macrotool.simulation.settings import Settings
 
@@ -48,6 +48,8 @@ class Point:
         self._residuals = given.kernels().residuals()
         self._start = given.latest_values(given.first)
         self._static: CompiledModel | None = None
+        self._unneeded: list[int] = []
+        """The parameters with no value that the equations are known to do without."""
 
     @cached_property
     def is_linear(self) -> bool:
@@ -88,7 +90,10 @@ class Point:
         frame.set_parameters(parameters)
         if self.linear.formulas:
             self._apply_formulas(values)
-        check_parameters(frame)
+        unset = np.flatnonzero(~np.isfinite(frame.parameters[-1])).tolist()
+        if unset != self._unneeded:
+            check_parameters(frame)
+            self._unneeded = unset
         put_at_rest(frame, values)
         return values
 
@@ -143,9 +148,9 @@ class Point:
             if not abs(value) < np.inf:
                 node = find_failure(graph, formula.right, found)
                 if not graph.operands(node):
-                    raise InputError(
-                        f"no value for {leaf_name(frame, graph, node)}", formula.place()
-                    )
+                    advice = [GIVE_PARAMETERS] * (graph.ops[node] == "parameter")
+                    name = leaf_name(frame, graph, node)
+                    raise InputError(f"no value for {name}", formula.place(), advice)
                 reason = describe_failure(graph, node, found)[0]
                 raise SolveError(f"{reason} in the steady state", formula.place())
             if graph.ops[target] == "parameter":

@@ -22,6 +22,7 @@ Mode = Literal["dynamic", "static", "residuals"]
 """Which endogenous values come from the data: those outside the range, all that are not
 current, or all."""
 
+GIVE_PARAMETERS = "give parameter values with --params; macrotool estimate can find them"
 # Enough to list all the inputs of a large model at once, and no more than a terminal keeps.
 _MOST_LISTED = 400
 
@@ -56,11 +57,7 @@ def check_parameters(frame: Frame) -> None:
     names = [model.parameters[position].name for position in undefined or sorted(needed)]
     if undefined:
         message = f"no value for {listing(names, 40)}"
-        raise InputError(
-            message,
-            needed[undefined[0]],
-            ["give parameter values with --params; macrotool estimate can find them"],
-        )
+        raise InputError(message, needed[undefined[0]], [GIVE_PARAMETERS])
     if needed:
         raise InputError(
             f"the formula for {listing(names)} does not give a number", needed[min(needed)]

@@ -107,10 +107,11 @@ class Scenario:
         end = self.period(self.options.end, "--to") or end
         own = self.experiment
         if own is not None and (start is None or end is None):
-            is_redated = own is not self.compiled.model.experiment
-            start = start or (self.table.end.shifted(1) if is_redated else Period(1, 1))
+            if own is not self.compiled.model.experiment:
+                raise InputError(f"{self.file} has no dates of its own; give --from and --to")
+            start = start or Period(1, 1)
             end = end or own.end.shifted(-max(self.compiled.max_lead, 1))
-            if end.number < (start.number if is_redated else 1):
+            if end.number < 1:
                 raise InputError(
                     f"{self.file} has no perfect-foresight experiment;"
                     " give the last period with --to"
@@ -133,7 +134,23 @@ class Scenario:
         if start > end:
             raise InputError(f"the first period, {start}, comes after the last, {end}")
         check_size(end.number - start.number + 1, len(self.compiled.names))
+        if self.compiled.model.observed and self.compiled.looks_forward and mode == "dynamic":
+            self._warn_of_foreseen_history(start, end)
         return start, end
+
+    def _warn_of_foreseen_history(self, start: Period, end: Period) -> None:
+        """In the result of `filter` the shocks were surprises, so a run through them differs."""
+        compiled, count = self.compiled, end.number - start.number
+        later = self.table.window(start.shifted(1), count, compiled.names)
+        rows = np.flatnonzero(np.nan_to_num(later[:, compiled.shocks]).any(axis=1))
+        is_history = {*compiled.names[: compiled.size]} <= {
+            name for origin in self.table.origins for name in origin.names
+        }
+        if len(rows) and is_history:
+            self.notes(
+                f"warning: the shocks in the data are foreseen from {start} on; a forecast from"
+                f" filtered data starts after them, in {start.shifted(int(rows[-1]) + 2)}"
+            )
 
     def _default_start(self, coverage: Coverage, mode: Mode, end: Period | None) -> Period:
         start = coverage.first_period(mode, end)

@@ -185,7 +185,7 @@ def test_a_perfect_fit_has_no_maximum():
         ("", {"initial": {"stderr e": -1}}, InputError, "is not from 0 to inf"),
         ("", {"max_iter": 1}, SolveError, "no maximum was found in 1 iteration"),
         ("", {"robust": "white"}, InputError, "--robust cannot be used with --method ml"),
-        ("z = y; observe z;", {}, InputError, "z follows exactly from y"),
+        ("z = y; observe z;", {}, InputError, "y follows exactly from z"),
         ("linear { min rho = 0.5; max rho = 0.5; }", {}, InputError, "leave nothing to estimate"),
     ],
 )

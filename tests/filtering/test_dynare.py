@@ -79,9 +79,11 @@ def test_a_forecast_goes_on_from_dated_data(cli, write):
     write("d.csv", "period,y\n2020Q1,1\n2020Q2,8\n")
     write("m.mod", MODEL.replace("rho = 0", "rho = 0.5") + "varobs y; calib_smoother(datafile=d);")
     history = cli("filter", "m.mod").out
-    for start in (["--from", "2020Q3"], []):
-        run = cli("simulate", "m.mod", "--data", "-", *start, "--to", "2020Q4", stdin=history)
-        assert columns(run.out)["y"] == {"2020Q3": 6, "2020Q4": 5}
+    run = cli(
+        "simulate", "m.mod", "--data", "-", "--from", "2020Q3", "--to", "2020Q4", stdin=history
+    )
+    assert columns(run.out)["y"] == {"2020Q3": 6, "2020Q4": 5}
+    assert "give --from and --to" in cli("simulate", "m.mod", "--data", "-", stdin=history).err
 
 
 def test_the_datafile_may_be_matlabs(cli, write, tmp_path):

@@ -139,6 +139,13 @@ def test_inputs_are_foreseen_as_in_simulate(lead):
     assert "the path of g is foreseen" in found.notes[-1]
 
 
+def test_a_run_through_filtered_shocks_is_warned_of():
+    model = macrotool.parse("shock e = 1; y = 0.3 * y(-1) + 0.4 * y(+1) + e; observe y;")
+    history = model.filter(pd.DataFrame({"y": WALK}, range(2000, 2040)))
+    assert "after them, in 2040" in warnings(model.simulate(history, end=2060, terminal="level"))[0]
+    assert warnings(model.simulate(history, start=2040, end=2060, terminal="level")) == []
+
+
 def test_a_missing_input_is_listed_and_can_be_extended():
     text, series = (
         "exogenous g; shock e = 1; y = g + e; observe y;",

@@ -65,9 +65,9 @@ class Observations:
 
     @property
     def datafile(self) -> str:
-        """Empty also if only a part of it is meant."""
-        is_part = "xls_sheet" in self.options or "xls_range" in self.options
-        return "" if is_part else self.options.get("datafile", "").strip("'\"")
+        """With any part of it that is meant, so that it is not taken whole."""
+        keys = ("datafile", "xls_sheet", "xls_range")
+        return " ".join(self.options[key].strip("'\"") for key in keys if key in self.options)
 
     def _observed(self, statements: Sequence[Statement]) -> list[syntax.Declaration]:
         state, observed = self.state, {}
