@@ -8,14 +8,25 @@ from macrotool.api.options import read_options
 from macrotool.api.reading.tables import Reader
 from macrotool.data.comparison import Accuracy, accuracies, differences
 from macrotool.data.grid import Notify
+from macrotool.data.table import Table
 from macrotool.errors import InputError, listing
 from macrotool.results.comparison import Comparison
+
+
+def _whole(reader: Reader, source: str, role: str) -> Table:
+    try:
+        return reader.table(source, role, None).table
+    except InputError as error:
+        if "is repeated" in error.message:
+            advice = "compare takes one row a period; --where can pick one scenario or variable"
+            error.details += (advice,)
+        raise
 
 
 def compare(a: str, b: str, tol: float, reading: Mapping[str, Any], notify: Notify) -> Comparison:
     """Hold the file `a` to the reference `b`. `reading` has the options on how to read them."""
     reader = Reader(Path(), read_options(reading), notify)
-    reference = reader.table(b, "B", None).table
+    reference = _whole(reader, b, "B")
     table, extra = reader.table(a, "A", reference.names)
     reader.require_where_applied()
     found = differences(table, reference)
@@ -33,7 +44,7 @@ def compare(a: str, b: str, tol: float, reading: Mapping[str, Any], notify: Noti
 def accuracy(a: str, b: str, reading: Mapping[str, Any], notify: Notify) -> list[Accuracy]:
     """The errors of the forecast `a` against the outcome `b`, which may be a whole databank."""
     reader = Reader(Path(), read_options(reading), notify)
-    table = reader.table(a, "A", None).table
+    table = _whole(reader, a, "A")
     reference = reader.table(b, "B", table.names).table
     reader.require_where_applied()
     found = accuracies(table, reference.only(table.names))

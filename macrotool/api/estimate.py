@@ -27,6 +27,7 @@ from macrotool.scenario.formulas import find_variable, name_list
 from macrotool.simulation.settings import check_solver_options
 
 METHODS = ("ols", "2sls", "nls", *SYSTEM_METHODS, "ml")
+_BY_LIKELIHOOD = "--method ml estimates from the series that the model observes"
 
 
 @describes(EstimateOptions)
@@ -80,7 +81,7 @@ def estimate(
         ('ols', True)
     """
     check_keys(options, EstimateOptions)
-    method, is_chosen = method or ("2sls" if instruments else "ols"), bool(method)
+    method = method or ("2sls" if instruments else "ols")
     check_solver_options(method, METHODS, None, max_iter)
     if instruments and method not in INSTRUMENTED:
         raise InputError("--instruments goes with --method 2sls or 3sls")
@@ -101,10 +102,10 @@ def estimate(
     loaded = _to_estimate(model, notes, options.get("replace"))
     if reason := loaded._compiled.model.unestimable:
         raise InputError(f"this model cannot be estimated: {reason}")
-    if loaded._compiled.model.observed and not is_chosen:
-        notes("this is least squares; --method ml estimates from the observed series alone")
     texts = as_list(instruments)
     wider = replace(loaded, _compiled=with_outside_series(loaded._compiled, texts))
+    if loaded._compiled.model.observed:
+        notes(f"this is least squares; {_BY_LIKELIHOOD}")
     scenario = LoadedScenario(wider, data, {**options, "replace": None, "notify": notes})
 
     began = time.perf_counter()
@@ -195,5 +196,7 @@ def _groups(
         advice = ["declare a parameter with no value, or list it in an estimate block"]
         if has_params:
             advice.append("--params holds coefficients fixed; --initial gives starting values")
+        if spec.compiled.model.observed:
+            advice = [_BY_LIKELIHOOD]
         raise InputError("there is no coefficient to estimate", None, advice)
     return groups

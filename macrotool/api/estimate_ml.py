@@ -45,6 +45,8 @@ def by_likelihood(
     starts = scenario.reader.parameters(initial, compiled.parameter_names)
     if idle := [compiled.parameter_names[p] for p in starts if p not in unknowns.positions]:
         notes(f"warning: --initial is not used for {listing(idle, 6)}, which is not estimated")
+    if scenario.parameters:
+        notes("the result has only the estimates, so give it together with these --params")
     observer = observer_of(scenario, presample, unknowns.positions)
     objective = Objective(observer, unknowns)
 

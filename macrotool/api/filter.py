@@ -1,6 +1,6 @@
 """`filter`: the values of all variables and shocks that the observed series point to."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from types import MappingProxyType
 from typing import Unpack
 
@@ -78,6 +78,8 @@ def filter(
         notes(warning)
     if compiled.model.linear.estimated and not scenario.parameters:
         notes("the parameters are the model's own; estimate --method ml gives a file for --params")
+    for warning in _on_going_on(scenario, observer):
+        notes(warning)
     if updated:
         told = history.history(setting, updated=True)
     start, observed = observer.sample.start, compiled.model.observed
@@ -114,6 +116,26 @@ def _positions(compiled: CompiledModel, names: str | Sequence[str] | None, flag:
     return list(dict.fromkeys(find_variable(compiled, name, flag) for name in listed))
 
 
+def _on_going_on(scenario: LoadedScenario, observer: Observer) -> Iterator[str]:
+    """Where a forecast from the result would not continue it."""
+    model, first = scenario.compiled.model, scenario.table.start
+    steps = model.derivation.steps if model.derivation else ()
+    if observer.sample.start != first and any(
+        s.function == "trend" and not s.periods for s in steps
+    ):
+        yield (
+            "warning: trend() counts from the first period of the data, and this result starts in"
+            f" another; to use it as data, write trend({first}) in the model"
+        )
+    own = {
+        "the means of the data": observer.means is not None,
+        f"the policy of {model.linear.policy}": observer.is_planned,
+        "the parameters of the linear block": bool(model.linear.parameters and not model.remarks),
+    }
+    if lost := [what for what, is_used in own.items() if is_used]:
+        yield f"warning: simulate does not use {listing(lost)}; forecast with filter --to instead"
+
+
 def _all_values(
     scenario: LoadedScenario,
     observer: Observer,
@@ -144,7 +166,9 @@ def _all_values(
     if updated and for_now.any():
         values[:, :size][for_now] = np.nan
         names = [compiled.names[variable] for variable in np.flatnonzero(for_now.any(axis=0))]
-        scenario.notes(f"{listing(names, _NAMES_SHOWN)} is left empty until the data fix its level")
+        scenario.notes(
+            f"left empty until the data fix their levels: {listing(names, _NAMES_SHOWN)}"
+        )
     return values
 
 

@@ -15,7 +15,7 @@ from macrotool.errors import InputError, warning_from
 from macrotool.files import display_name
 from macrotool.importers.imported import Imported
 from macrotool.language.model import Remarks
-from macrotool.language.syntax import Comment
+from macrotool.language.syntax import Comment, Linear
 from macrotool.language.writer import model_text
 
 
@@ -59,4 +59,12 @@ def _notes(imported: Imported) -> list[str]:
         warnings.append(
             warning_from(remarks.unfilterable, None, "filter would differ from Dynare's")
         )
-    return list(dict.fromkeys([*imported.notes, *warnings]))
+    # The list of what a simulation ignores has commands that the linear block keeps.
+    is_linear = any(isinstance(statement, Linear) for statement in imported.statements)
+    notes = [
+        f"{note}; irf, moments and filter follow what they can of these"
+        if is_linear and ": ignoring " in note
+        else note
+        for note in imported.notes
+    ]
+    return list(dict.fromkeys([*notes, *warnings]))

@@ -105,7 +105,9 @@ class Linearised:
         moved = [item for item, row in zip(inputs, matrix, strict=True) if row.any()]
         warn_of_fixed_series(compiled, [*moved, *planned, *chosen], self.notes)
         if aims and aims.sets_instruments and (both := set(moved).intersection(planned)):
-            raise InputError(f"{both.pop().name(compiled)} cannot be a shock and an instrument")
+            name = both.pop().name(compiled)
+            advice = f"choose the other shocks with --shocks, or set `stderr {name}` to 0"
+            raise InputError(f"{name} cannot be a shock and an instrument", None, [advice])
         rows = [approximation.row(self.solution, Input(SERIES, variable)) for variable in shown]
         self.twin_solution = approximation.twin(self.solution)
         self.space, self.twin = (

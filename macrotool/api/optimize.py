@@ -11,6 +11,7 @@ from macrotool.api.reading.inputs import LoadedScenario
 from macrotool.api.reading.models import ModelSource
 from macrotool.api.reading.tables import TableSource
 from macrotool.api.reading.targets import read_targets
+from macrotool.arrays import Floats
 from macrotool.errors import InputError, Place, listing
 from macrotool.policy.budget import Progress
 from macrotool.policy.methods import METHODS, NEWTON_METHODS, Choices
@@ -23,6 +24,9 @@ from macrotool.simulation.settings import check_solver_options
 # Wide enough for constraints in any units, and their squares.
 _LEAST_EPS, _GREATEST_EPS = 1e-30, 1e30
 _USUAL_REPLICAS = 1000
+
+# A miss below this share of a desired path is rounding.
+_MET = 1e-11
 
 
 @describes(ScenarioOptions)
@@ -153,13 +157,16 @@ def sweep(
     stated = read_targets(scenario, targets)
     planner = Planner(scenario, choices, max_iter, progress)
     name, weights = read_sweep(stated, text)
-    misses, objectives = [], []
+    misses, objectives = list[Floats](), []
     for weight in weights:
         solved = planner.solve(with_weight(stated, name, weight))
         result = _optimum(scenario, solved, lambda: scenario.provenance("optimize"))
         squares = (result.achieved.values - result.desired.values) ** 2
-        misses.append(np.sqrt(np.nanmean(squares, axis=0)))
+        miss = np.sqrt(np.nanmean(squares, axis=0))
+        misses.append(miss * (miss > _MET * np.nanmax(abs(result.desired.values), axis=0)))
         objectives.append(result.objective)
+    if not np.any(misses):
+        scenario.notes("all targets are met at every weight, so there is no trade-off")
     return TradeOff(name, weights, list(result.desired.names), np.array(misses), objectives)
 
 

@@ -76,7 +76,7 @@ def under_uncertainty(
     limit: int | None,
     random: Randomness,
 ) -> tuple[Found, Fresh]:
-    check_randomness(*random[:5])
+    check_randomness(*random[1:5])
     workforce, problem = Workforce(random.workers, random.scheduler, None), planner.problem(stated)
     check_size(problem)
     frame = problem.frame.copy()

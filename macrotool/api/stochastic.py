@@ -22,13 +22,14 @@ from macrotool.scenario.formulas import find_variable, name_list
 from macrotool.scenario.frame import Frame
 from macrotool.simulation.methods import checked_settings
 from macrotool.simulation.simulator import make_ready
-from macrotool.simulation.stochastic.draws import Draw, Resampling, parse_draw
+from macrotool.simulation.stochastic.draws import Draw, Resampling, declared_draws, parse_draw
 from macrotool.simulation.stochastic.experiment import past_residuals, run_replicas
 from macrotool.simulation.stochastic.replicas import Job
 from macrotool.simulation.stochastic.tasks import Workforce
 
 # About how many numbers the quantiles keep for each value, at the least.
 _KEPT_FOR_QUANTILES = 1024
+_NOTHING_RANDOM = "say what is random: --draw, or --resample with or without --equations"
 
 
 @describes(ScenarioOptions)
@@ -58,8 +59,10 @@ def stochastic(
         data: As for `simulate`.
         draws: A shock with a random value, such as "add(C) += normal(0, 2)", or a list of them.
             The others are uniform(LOW, HIGH), t(DEGREES, SCALE), and lognormal(MEAN, SD) with the
-            mean and standard deviation of the logarithm.
+            mean and standard deviation of the logarithm. With no `draws` or `resample`, the
+            model's own shocks are drawn.
         resample: Periods such as "1990:2019", whose residuals on the data are drawn and added.
+            Of the result of `filter`, its shocks are.
         equations: The variables whose residuals are resampled. By default, all.
         replicas: The number of simulations.
         seed: The same seed gives the same result, with any number of workers.
@@ -86,11 +89,15 @@ def stochastic(
         (0, (5.0, 25.0, 50.0, 75.0, 95.0))
     """
     settings = checked_settings(method, tol, max_iter)
-    check_randomness(draws, resample, equations, replicas, seed)
+    check_randomness(resample, equations, replicas, seed)
     if not all(0 <= share <= 100 for share in quantiles):
         raise InputError("quantiles are percentages, from 0 to 100")
     scenario = LoadedScenario(model, data, options)
     notes, columns = scenario.notes, _columns(scenario, variables)
+    if not (draws or resample or scenario.compiled.shocks):
+        raise InputError(_NOTHING_RANDOM)
+    if 0 < max(quantiles, default=0) < 1:
+        notes("warning: --quantiles are in percent, so the median is 50 and not 0.5")
     frame = scenario.shocked(scenario.baseline(*scenario.choose_range()))
     make_ready(frame, "dynamic", notes)
     cells = frame.count * len(columns)
@@ -156,11 +163,9 @@ def run_scenarios(
     return run_batch(batch, Workforce(workers, scheduler, progress))
 
 
-def check_randomness(
-    draws: object, resample: object, equations: object, replicas: int, seed: int
-) -> None:
-    if not (draws or resample) or (equations and not resample):
-        raise InputError("say what is random: --draw, or --resample with or without --equations")
+def check_randomness(resample: object, equations: object, replicas: int, seed: int) -> None:
+    if equations and not resample:
+        raise InputError(_NOTHING_RANDOM)
     if not 0 < replicas <= limits.REPLICAS or seed < 0:
         raise InputError(
             f"the replicas must number from 1 to {limits.REPLICAS:,},"
@@ -178,7 +183,20 @@ def read_randomness(
     parsed = [parse_draw(frame, text, scenario.notes) for text in as_list(draws)]
     if frame.terminal == "steady" and any(isinstance(draw.subject, int) for draw in parsed):
         raise InputError("a drawn parameter would move the steady state; use --terminal level")
-    return parsed, past_residuals(scenario, resample, equations) if resample else None
+    if not (parsed or resample):
+        if not (parsed := declared_draws(frame)):
+            raise InputError(_NOTHING_RANDOM)
+        scenario.notes("drawing the model's own shocks, from normal distributions")
+    resampling = past_residuals(scenario, resample, equations) if resample else None
+    is_late = any(not isinstance(d.subject, int) and d.rows.stop == frame.end for d in parsed)
+    if frame.compiled.looks_forward and (resampling or is_late):
+        # With level or growth, agents take the effects of the last draws to last for ever.
+        prefix = "warning: " * (frame.terminal in ("level", "growth"))
+        scenario.notes(
+            f"{prefix}the terminal values shape the effects of the last periods' draws; choose a"
+            " --to well past the periods that matter"
+        )
+    return parsed, resampling
 
 
 def _columns(scenario: LoadedScenario, variables: str | Sequence[str] | None) -> list[int]:

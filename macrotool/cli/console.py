@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import itertools
 import json
 import shutil
 import sys
@@ -11,13 +12,14 @@ from typing import Any
 
 import click
 
+from macrotool import limits
 from macrotool.api.options import Choice
-from macrotool.api.reading.locate import default_model, remember_model
+from macrotool.api.reading.locate import data_beside, default_model, remember_model
 from macrotool.api.reading.models import LoadedModel, as_model
 from macrotool.data.grid import Cell
 from macrotool.data.writer import TableRows, csv_pieces, file_bytes
 from macrotool.errors import SolveError, printable
-from macrotool.files import write_files
+from macrotool.files import read_bytes, write_files
 from macrotool.results.paths import Paths
 
 # Tables cannot be laid out in fewer columns. A pipe has no size, so it gets one.
@@ -40,6 +42,7 @@ def open_model(name: str | None, *, to_estimate: bool = False) -> LoadedModel:
     choice = workfile_choice()._replace(regressions=to_estimate and not replacements)
     model = as_model(default_model(tell) if name is None else name, tell, replacements, choice)
     remember_model(model.path)
+    click.get_current_context().meta["model"] = model
     gc.freeze()  # The model stays to the end, so the collector need never look through it.
     return model
 
@@ -99,6 +102,20 @@ def paths_file(path: Path, paths: Paths) -> bytes:
     return file_bytes(path, ["period", *paths.names], TableRows(paths._table))
 
 
+def _backups(contents: Mapping[Path, bytes]) -> dict[Path, bytes]:
+    """`simulate m.mdl -o m.csv` reads m.csv unasked, so the user may not mean to lose it."""
+    context = click.get_current_context()
+    model: LoadedModel | None = context.meta.get("model")
+    if model is None or model._compiled.model.data or context.params.get("data", True):
+        return {}
+    own = [path.resolve() for path in data_beside(model.path)[:1]]
+    for path in (path for path in contents if path.resolve() in own):
+        names = (path.with_name(f"{path.name}.bak{at or ''}") for at in itertools.count())
+        if (old := read_bytes(path, limits.DATA_BYTES)) != contents[path]:
+            return {next(name for name in names if not name.exists()): old}
+    return {}
+
+
 def deliver(
     header: Sequence[str],
     rows: Iterable[Sequence[Cell]],
@@ -118,7 +135,10 @@ def deliver(
         if output.resolve() in map(Path.resolve, contents):
             raise click.UsageError(f"{output} is named for two different results")
         contents[output] = file_bytes(output, header, rows)
-    write_files(contents)
+    backups = _backups(contents)
+    write_files(backups | contents)
+    for backup in backups:
+        tell(f"warning: the result has replaced the model's data, which are kept as {backup}")
     if summary:
         print_json(summary())
     elif output:

@@ -23,8 +23,11 @@ _FEW = 10
 class Command(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         heading_of = {flag: title for title, flags in _HEADINGS.items() for flag in flags.split()}
-        if "--match" in (flag for option in self.params for flag in option.opts):
+        flags = {flag for option in self.params for flag in option.opts}
+        if "--match" in flags:
             heading_of["--using"] = heading_of["--match"]
+        if "--resample" not in flags:
+            del heading_of["--equations"]
         sections: dict[str, list[Any]] = {title: [] for title in ("Options", *_HEADINGS)}
         for option in self.get_params(ctx):
             if isinstance(option, click.Option) and (record := option.get_help_record(ctx)):

@@ -36,6 +36,11 @@ _COMMANDS = {
     "example": "example",
     "completion": "completion",
 }
+# What other tools call the same jobs.
+_OTHER_WORDS = {
+    **dict.fromkeys(("forecast", "solve", "run"), "simulate"),
+    **dict.fromkeys(("smooth", "kalman"), "filter"),
+}
 # As shells report a process that SIGINT or SIGPIPE has ended.
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
@@ -48,7 +53,8 @@ class _LazyGroup(click.Group):
         if cmd_name not in _COMMANDS:
             if ctx.resilient_parsing:
                 return None
-            ctx.fail(f"there is no command {cmd_name}{suggestion(cmd_name, _COMMANDS)}")
+            hint = suggestion(_OTHER_WORDS.get(cmd_name, cmd_name), _COMMANDS)
+            ctx.fail(f"there is no command {cmd_name}{hint}")
         command: click.Command = import_module(f"macrotool.cli.{_COMMANDS[cmd_name]}").command
         return command
 

@@ -69,7 +69,8 @@ def read_parameters(
             if stored and re.fullmatch(_FROM_EVIEWS, name) and not names.has_owner(stored):
                 unlinked[stored] = None
                 continue
-            raise grid.error(row, name_column, error.args[0]) from None
+            form = ["write a row for each parameter, with its name and its value"]
+            raise grid.error(row, name_column, error.args[0], *form * is_number(name)) from None
         if found.setdefault(full, row) != row:
             first = grid.address(found[full], name_column)
             raise grid.error(row, name_column, f"{full} is repeated (first in {first})")

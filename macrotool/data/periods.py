@@ -106,7 +106,7 @@ def parse_range(text: str, first: Period, last: Period, context: str) -> tuple[P
     if frequency > 1:
         # Put back together labels that have a colon of their own, such as 1980:1.
         ends = [end.strip() for end in re.split(_RANGE_COLON, text)]
-    if len(ends) > 2:
+    if len(ends) > 2 or re.fullmatch(r"\d{4}\w*\s*(-|to)\s*\d{4}\w*", text):
         raise InputError(f"{context}: write the periods as P, P:Q or P:")
     start = parse_period(ends[0], frequency, context, "first") if ends[0] else first
     end = parse_period(ends[-1], frequency, context, "last") if ends[-1] else last

@@ -2,8 +2,9 @@
 
 A value that settles a direction has no surprise. It adds -(log 2 pi) / 2 - log |c|, where c is its
 loading on that direction (Durbin and Koopman, 2012, section 7.2). So the likelihood depends on the
-lengths that the directions are given. As in Dynare, they are orthonormal over the state that the
-first period leaves, in the user's units.
+lengths that the directions are given. They are orthonormal, in the user's units, over the state
+that the first period leaves of the variables that have the unit roots themselves. Variables that
+only follow those have no say, or adding one to a model would change its estimates.
 """
 
 import numpy as np
@@ -13,6 +14,9 @@ from macrotool.filtering.kalman import Surprises, least_loadings
 from macrotool.filtering.observer import Setting
 from macrotool.filtering.problem import Problem
 from macrotool.linear.feedback import state_entries
+from macrotool.linear.moments import is_unit_root
+from macrotool.linear.system import System
+from macrotool.structure.components import strong_components
 
 
 def _loadings(problem: Problem, found: Surprises) -> Floats:
@@ -39,14 +43,31 @@ def _staircase(rows: Floats) -> Floats:
     return basis
 
 
+def _owners(system: System, transition: Floats) -> Flags:
+    """Whether each entry of the state is of a block of equations that has a unit root."""
+    pattern, uses = system.pattern, dict[int, list[int]]()
+    for equation, variable in zip(
+        pattern.equation.tolist(), pattern.variable.tolist(), strict=True
+    ):
+        uses.setdefault(equation, []).append(variable)
+    block_of = {v: at for at, block in enumerate(strong_components(uses)) for v in block}
+    blocks = np.array([block_of[variable] for variable, _ in state_entries(system)])
+    owners = np.zeros(len(blocks), dtype=bool)
+    for own in (blocks == block for block in np.unique(blocks)):
+        owners[own] = is_unit_root(abs(np.linalg.eigvals(transition[own][:, own])).max())
+    return owners
+
+
 def settling_sizes(setting: Setting, found: Surprises) -> Floats:
     """|c| for each value that settles a direction, in the problem's units."""
     problem, system = setting.problem, setting.solution.system
     units = system.units.variables[[variable for variable, _ in state_entries(system)]]
     # The rounding of a variable in large units must not pass for a direction of one in small ones.
     order = np.argsort(-units, kind="stable")
-    rows = (problem.space.transition @ problem.roots.lasting)[order]
-    basis = _staircase(rows)
+    every = problem.space.transition @ problem.roots.lasting
+    rows = (every * _owners(system, problem.space.transition)[:, None])[order]
+    if (basis := _staircase(rows)).shape[1] < every.shape[1]:  # Expectations can reverse the order.
+        basis = _staircase(rows := every[order])
     lengths = np.linalg.qr(_without_rounding(rows @ basis) * units[order, None])[1]
     loadings = np.linalg.solve(lengths.T, _without_rounding(_loadings(problem, found) @ basis).T)
     sizes: Floats = abs(np.linalg.qr(loadings[::-1])[1].diagonal())

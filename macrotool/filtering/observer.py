@@ -118,7 +118,7 @@ class Observer:
         except SolveError as error:
             if not self.is_linear:
                 error.details += (
-                    "the filter follows a trend only in linear equations, as in logs",
+                    "the filter follows a trend only in linear equations; make log(Y) a variable",
                 )
             raise
         return self._setting(point, solution)

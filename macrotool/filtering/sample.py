@@ -90,9 +90,20 @@ def _with_known_inputs(scenario: Scenario, free: Collection[int]) -> Table:
     deviations = dict(zip(compiled.parameter_names, given.tolist(), strict=True))
     random = [name for name in model.shocks if deviations[deviation_name(name)]]
     if model.linear.policy in ("commitment", "discretion"):
-        random += [
+        planned = [
             name for name in model.linear.chosen if compiled.positions[name] >= compiled.size
         ]
+        if unset := [
+            name for name in planned if name not in (*model.shocks, *own_values(compiled))
+        ]:
+            advice = f"give it as in `linear {{ values {unset[0]} = 0; }}`"
+            raise InputError(f"the planner's {unset[0]} needs a steady value", None, [advice])
+        random += planned
+    if known := [name for name in _has_values(table) if name in {*model.shocks} - {*random}]:
+        shown = listing(known, _NAMES_SHOWN)
+        scenario.notes(
+            f"warning: with no variance, {shown} is taken from the data as a known input"
+        )
     hidden = {*random, *compiled.names[: compiled.size]} - {*model.observed}
     if unused := [name for name in _has_values(table) if name in hidden]:
         scenario.notes(

@@ -27,7 +27,8 @@ _TOLERANCE, _ROUNDING = 1e-7, 1e-11
 _LAST_DIGITS = 1e-13
 # The twin exaggerates rounding some fifty times. Past these gaps, digits are in doubt, or all are.
 _IN_DOUBT, _LOST = 1e-6, 1e-3
-# Of an equation's movements: a miss that says that the data are too far from the steady state.
+# Of the changes in an equation's terms: a miss that puts the data too far from the steady state.
+# With a unit root the point is only one of many, so a tenth of this is allowed.
 _FAR = 0.1
 # Surprises of so many standard deviations, in the mean square, are no accident.
 _MISFIT = 5.0
@@ -130,7 +131,9 @@ def _check_equations(observer: Observer, setting: Setting, told: History) -> lis
     frame.values[span, compiled.shocks] += told.shocks
     found = frame.kernels().residuals().rows(frame.arrays(), frame.first + lag, periods - lag)
     misses, terms = np.hsplit(np.nan_to_num(abs(found), nan=np.inf).max(axis=0), 2)
-    reach = abs(told.moves + setting.known.path - setting.known.rest).max(axis=0)
+    paths, is_exact = told.moves + setting.known.path, observer.is_linear and not observer.logs
+    # Beside a level that wanders far, any miss would look small.
+    reach = abs(paths if is_exact or periods < 2 else np.diff(paths, axis=0)).max(axis=0)
     pattern, uses = system.pattern, compiled.uses
     movements = np.bincount(pattern.equation, abs(system.slopes) * reach[pattern.variable])[:size]
     movements = (
@@ -138,8 +141,8 @@ def _check_equations(observer: Observer, setting: Setting, told: History) -> lis
     )
     is_unknown = (uses.variable < size) | np.isin(uses.variable, compiled.shocks)
     misses[uses.equation[(uses.kind == SERIES) & is_unknown & (uses.offset > 0)]] = 0.0
-    is_exact = observer.is_linear and not observer.logs
-    allowed = (_TOLERANCE if is_exact else _FAR) * movements
+    far = _FAR / 10 if setting.solution.unit_roots else _FAR
+    allowed = (_TOLERANCE if is_exact else far) * movements
     allowed += _TOLERANCE / 10 * np.where(np.isfinite(terms), terms, 0.0)
     if not (missed := [compiled.names[v] for v in np.flatnonzero(misses > allowed)]):
         return []
@@ -148,5 +151,5 @@ def _check_equations(observer: Observer, setting: Setting, told: History) -> lis
         raise _lost(f"the smoothed paths miss the equation of {names}")
     return [
         f"warning: the paths are too far from the steady state for the linearised model: the"
-        f" equation of {names} misses by over {_FAR:.0%} of its movements"
+        f" equation of {names} misses by over {far:.0%} of its terms' changes"
     ]

@@ -146,8 +146,12 @@ class Lowering:
         raise self.source.error(f"{call.callee.text} cannot be used here", call.span, advice)
 
     def refuse_undeclared(self, name: str, written: syntax.Name) -> Symbol:
-        message = f"{name} is not declared{suggestion(name, self.symbols)}"
-        raise self.source.error(message, written.span)
+        hint = suggestion(name, self.symbols)
+        advice = [f"an input is declared by `exogenous {name};`, and a number by `parameter`"]
+        is_in_a_model = not hint and self.source.name.lower().endswith(".mdl")
+        raise self.source.error(
+            f"{name} is not declared{hint}", written.span, *advice * is_in_a_model
+        )
 
     def members(self, name: syntax.Name) -> list[str]:
         """The members of the set of that name."""

@@ -22,6 +22,14 @@ _NOT_AS_NAME = re.compile(r"""\bnot\s*[,;:="\[]""")
 _STRING_OR_COMMENT = re.compile(r'(")(?:[^"\\\n]|\\.)*"|#.*|`.*?`')
 # \" or \\ in a string
 _ESCAPE = r'\\(["\\])'
+_SLIPS = {
+    r"//|/\*|^\s*%": "a comment starts with #",
+    r"\w[\[{]\s*t?\s*[-+]\s*\d+\s*[\]}]": "a lag is written x(-1), and a lead x(+1)",
+    r"^\s*parameters\s": "the keyword is parameter",
+    r"^\s*shocks\s": "outside a linear block, the keyword is shock",
+    r"^\s*observe\s[^=]*[-+*/(]": "observe takes names; give an expression an equation of its own",
+    r"\d\s*%": "there are no percentages; 10% more is a factor of 1.1",
+}
 
 
 def _text(token: Token | None) -> str:
@@ -150,7 +158,21 @@ def _parse(source: Source, start: str) -> Any:
             source.text, start, 0, is_name if _declares_not(source.text) else None
         )
     except ParseError as error:
-        raise syntax_error(source, error) from None
+        found = syntax_error(source, error)
+        found.details += _slips(source, error.token.start)
+        raise found from None
+
+
+def _slips(source: Source, position: int) -> tuple[str, ...]:
+    """Advice on the line of a syntax error, if it has a habit from another tool."""
+    before, after = (
+        source.text[:position].rpartition("\n")[2],
+        source.text[position:].partition("\n")[0],
+    )
+    line = _STRING_OR_COMMENT.sub("", before + after)
+    if source.name.lower().endswith((".csv", ".toml")):
+        return ("this is read as the model; data go with --data, and targets with --targets",)
+    return tuple(advice for pattern, advice in _SLIPS.items() if re.search(pattern, line))[:1]
 
 
 def _declares_not(text: str) -> bool:

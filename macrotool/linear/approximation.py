@@ -35,6 +35,11 @@ class Approximation:
         try:
             values = self.point.find(parameters)
         except (SolveError, InputError) as error:
+            if error.exit_code == 1 and self.point.is_linear:
+                error.details += (
+                    "if a constant makes it drift, set that to 0 with --shock or --params: the"
+                    " responses of a linear model stay the same",
+                )
             if error.exit_code == 1 or "missing from" in error.message:
                 error.details += (
                     "a model with no steady state gets its responses from simulate --diff",

@@ -1,5 +1,8 @@
 """The check of stability that `analyze` makes."""
 
+import numpy as np
+
+from macrotool.arrays import Floats
 from macrotool.errors import InputError, SolveError
 from macrotool.linear.failures import Stability
 from macrotool.linear.point import Point
@@ -22,7 +25,17 @@ def check_stability(frame: Frame, *, insist: bool, by_formulas: bool) -> Stabili
         else:
             values = find_rest(frame, Settings(), thorough=insist)[0].values
     except (InputError, SolveError):
+        if (anywhere := _any_point(frame)) is not None:
+            return stability(frame, anywhere) or "not known, as the linearised model is singular"
         if insist:
             raise
         return "not checked, as no steady state is at hand; --stability looks harder and says why"
     return stability(frame, values) or "not known, as the linearised model is singular"
+
+
+def _any_point(frame: Frame) -> Floats | None:
+    """For a linear model, whose roots are the same everywhere, so also if it drifts."""
+    point = Point(frame, lambda _: None, strict=False)
+    if not point.is_linear or np.isnan(frame.parameters).any():
+        return None
+    return np.zeros(len(frame.compiled.names))

@@ -24,7 +24,7 @@ def read_sweep(stated: Targets, text: str) -> tuple[str, list[float]]:
         raise InputError(
             f"--sweep: {name} is not a target{suggestion(name, names)}",
             None,
-            [f"the targets are {listing(names)}"],
+            [f"the targets are {listing(names)}" if names else "the file has no [targets]"],
         )
     if len(names) < 2 or stated.shortest:
         raise InputError("--sweep needs at least two targets, and a fixed horizon")

@@ -30,6 +30,7 @@ class LikelihoodEstimation(Estimation):
         fits: For each observed series, its `paths` of actual, fitted and residual, and their
             `quality`. Fitted is the prediction from the periods before. The first has the
             `estimates` as its `coefficients`.
+        columns: The headings of `rows()`.
         notes: What the command would say on stderr, warnings included.
 
     Example:

@@ -60,7 +60,10 @@ def find_variable(
     name = text if text in compiled.positions else compiled.spelt(plain_name(text))
     if name not in compiled.positions:
         hint = suggestion(name, compiled.names)
-        raise InputError(f"{context}: {name} is not a variable of the model{hint}", place)
+        is_formula = context == "--vars" and re.search(r"[-+*/(=]", text)
+        advice = ["only simulate takes expressions; --replace can add an equation for one"]
+        message = f"{context}: {name} is not a variable of the model{hint}"
+        raise InputError(message, place, advice if is_formula else [])
     return compiled.positions[name]
 
 

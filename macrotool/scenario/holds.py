@@ -57,4 +57,5 @@ def keep_data(frame: Frame, notify: Notify) -> None:
 
 def _require_values(frame: Frame, values: Floats, first: int, subject: str) -> None:
     if lacking := [frame.period(first + step) for step in np.flatnonzero(np.isnan(values))]:
-        raise InputError(f"{subject} has no data in {describe_periods(lacking)}")
+        advice = "give the values to hold in one more --data file"
+        raise InputError(f"{subject} has no data in {describe_periods(lacking)}", None, [advice])

@@ -23,6 +23,7 @@ Mode = Literal["dynamic", "static", "residuals"]
 current, or all."""
 
 GIVE_PARAMETERS = "give parameter values with --params; macrotool estimate can find them"
+FROM_REST = "to start at rest, write `macrotool steady -o rest.csv`, and give that as --data"
 # Enough to list all the inputs of a large model at once, and no more than a terminal keeps.
 _MOST_LISTED = 400
 
@@ -122,5 +123,7 @@ def missing_values(frame: Frame, lacking: dict[int, dict[int, int]]) -> InputErr
     hidden = set(compiled.names[: compiled.size]) - {*compiled.model.observed, *table.names}
     if compiled.model.observed and any(compiled.names[variable] in hidden for variable in lacking):
         details.append("macrotool filter finds what is not observed, and writes it as a data file")
+    elif not table.names and min(lacking) < compiled.size:
+        details.append(FROM_REST)
     total = counted(sum(map(len, lacking.values())), "value")
     return InputError(f"{total} missing from {table.file}", None, details)

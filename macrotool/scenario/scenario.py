@@ -134,19 +134,20 @@ class Scenario:
         if start > end:
             raise InputError(f"the first period, {start}, comes after the last, {end}")
         check_size(end.number - start.number + 1, len(self.compiled.names))
-        if self.compiled.model.observed and self.compiled.looks_forward and mode == "dynamic":
+        is_free = mode == "dynamic" and not self.options.track
+        if self.compiled.model.observed and self.compiled.looks_forward and is_free:
             self._warn_of_foreseen_history(start, end)
         return start, end
 
     def _warn_of_foreseen_history(self, start: Period, end: Period) -> None:
         """In the result of `filter` the shocks were surprises, so a run through them differs."""
-        compiled, count = self.compiled, end.number - start.number
+        compiled, count = self.compiled, max(0, self.table.end.number - start.number)
         later = self.table.window(start.shifted(1), count, compiled.names)
         rows = np.flatnonzero(np.nan_to_num(later[:, compiled.shocks]).any(axis=1))
         is_history = {*compiled.names[: compiled.size]} <= {
             name for origin in self.table.origins for name in origin.names
         }
-        if len(rows) and is_history:
+        if len(rows) and is_history and rows[0] < end.number - start.number:
             self.notes(
                 f"warning: the shocks in the data are foreseen from {start} on; a forecast from"
                 f" filtered data starts after them, in {start.shifted(int(rows[-1]) + 2)}"

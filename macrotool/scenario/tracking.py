@@ -49,9 +49,10 @@ def track_where_possible(frame: Frame, notify: Notify) -> None:
         frame.addfactors[row, fit.settle(row)] = np.nan
     is_empty = np.isnan(frame.addfactors[frame.span])
     if is_empty.any():
+        wholly = int(is_empty.all(axis=0).sum())
         notify(
-            f"the data give no residual in {is_empty.sum():,} of {is_empty.size:,} cells, and none"
-            f" at all for {counted(int(is_empty.all(axis=0).sum()), 'equation')}"
+            f"the data give no residual in {is_empty.sum():,} of {is_empty.size:,} cells"
+            + f", and none at all for {counted(wholly, 'equation')}" * bool(wholly)
         )
 
 

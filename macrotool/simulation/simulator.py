@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from macrotool.data.grid import Notify
+from macrotool.errors import SolveError
 from macrotool.scenario.frame import Frame
 from macrotool.scenario.needs import Mode, check_inputs
 from macrotool.simulation.methods import choose_solvers, method_used
@@ -26,7 +27,11 @@ def make_ready(frame: Frame, mode: Mode, notify: Notify) -> None:
     if frame.terminal == "steady":
         from macrotool.simulation.steady.state import end_at_steady_state
 
-        rest = end_at_steady_state(frame, Settings())
+        try:
+            rest = end_at_steady_state(frame, Settings())
+        except SolveError as error:
+            error.details += ("--terminal level and --terminal growth need no steady state",)
+            raise
         for warning in rest.warnings:
             notify(warning)
         if not rest.unique:

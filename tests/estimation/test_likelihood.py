@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import minimize
+from statsmodels.tools.numdiff import approx_hess3
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
@@ -164,6 +165,27 @@ def test_two_equal_maxima_are_named():
     text = "parameter theta; shock e; y = e + theta * e(-1); observe y;"
     found = estimate(text, {"initial": {"theta": 0.9}}, y=NOISE[0, 1:] + 0.6 * NOISE[0, :-1])
     assert "cannot tell these estimates from theta" in warnings(found)
+
+
+def test_a_moving_average_at_a_root_of_one_has_a_standard_error():
+    y = np.diff(NOISE[1])
+    found = estimate("parameter theta; shock e; y = e + theta * e(-1); observe y;", y=y)
+    best = [-1, found.coefficients["stderr e"] ** 2]
+    hessian = approx_hess3(
+        best, SARIMAX(y, order=(0, 0, 1), enforce_invertibility=False, tolerance=0).loglike
+    )
+    assert found.estimates[0][1:3] == pytest.approx(
+        [-1, (-np.linalg.inv(hessian)[0, 0]) ** 0.5], 1e-3
+    )
+
+
+def test_a_variable_that_only_reports_changes_no_estimate():
+    text = "parameter b; shock e = 1; observe y = 0.3, z = 1; y = y(-1) + e; z = b * y;"
+    series = {"y": NOISE[0, :20] / 2, "z": NOISE[1, :20]}
+    plain, wider = estimate(text, **series), estimate(text + "k = 100 * z; dk = diff(k);", **series)
+    assert (wider.loglik, *wider.estimates[0][1:3]) == pytest.approx(
+        (plain.loglik, *plain.estimates[0][1:3]), 1e-5
+    )
 
 
 def test_a_likelihood_that_rises_to_many_solutions_has_no_maximum():

@@ -75,6 +75,13 @@ def test_the_forms_of_estimated_params(job, block, mean):
     assert ("mu is on its upper bound" in run.err) == (mean == 2.5)
 
 
+def test_a_correlation_holds_for_shocks_that_have_no_size_yet(job):
+    text = """shocks; corr u, e = -1; end; varobs y;
+        estimated_params; stderr u, 3, 0.6, 9; end; estimation(datafile=d);"""
+    found = json.loads(job(text, "estimate", "--method", "ml", "--json").out)["coefficients"]
+    assert found["stderr u"]["estimate"] == pytest.approx(0.5 + np.mean((Y - 2) ** 2) ** 0.5)
+
+
 def test_a_forecast_goes_on_from_dated_data(cli, write):
     write("d.csv", "period,y\n2020Q1,1\n2020Q2,8\n")
     write("m.mod", MODEL.replace("rho = 0", "rho = 0.5") + "varobs y; calib_smoother(datafile=d);")
@@ -100,7 +107,7 @@ def test_the_datafile_may_be_matlabs(cli, write, tmp_path):
         ("varobs x;", "filter", 2, "m.mod:5: x is not an endogenous variable"),
         ("varobs y; observation_trends; y(mu); end;", "filter", 2, "observation_trends is not"),
         ("varobs y; M_.H = 1;", "filter", 2, "M_.H is not supported"),
-        ("varobs y; estimation(nobs=[5:9]);", "filter", 2, "nobs must be a number"),
+        ("varobs y; estimation(nobs=[5:9]);", "filter", 2, "as for recursive estimation"),
         ("varobs y; estimation(lik_init=2);", "filter", 0, "lik_init=2 is not followed"),
         ("varobs y; estimation(mode_file=m);", "filter", 0, "mode_file is not followed"),
         (

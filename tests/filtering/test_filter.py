@@ -173,6 +173,27 @@ def test_paths_far_from_the_steady_state_of_a_nonlinear_model_are_warned_of():
     assert "equation of rate misses" in warnings(run(text, x=NOISE[0]))[0]
 
 
+def test_a_nonlinear_level_that_wanders_is_warned_of():
+    text = "shock e = 0.01; log(y) = log(y(-1)) + e; observe y;"
+    assert "equation of y misses" in warnings(run(text, y=np.exp(np.arange(40) / 100)))[0]
+
+
+def test_a_result_that_simulate_would_not_continue_says_so():
+    text = "shock e = 1; y = trend() + e; observe y;"
+    assert "write trend(2000)" in warnings(run(text, {"start": 2005}, y=np.arange(40)))[0]
+    text = "shock e = 1; y = e; observe y; linear { filter demean; }"
+    assert "does not use the means" in warnings(run(text, y=NOISE[0]))[0]
+
+
+def test_stochastic_goes_on_with_the_declared_or_the_filtered_shocks():
+    model = macrotool.parse("shock e = 3; y = 0.5 * y(-1) + e; observe y;")
+    history = model.filter(pd.DataFrame({"y": WALK}, range(2000, 2040)))
+    options = {"start": 2040, "end": 2040, "replicas": 4000}
+    assert macrotool.stochastic(model, history, **options).sd["y"] == pytest.approx(3, 0.05)
+    fan = macrotool.stochastic(model, history, resample="2001:2039", **options)
+    assert fan.sd["y"] == pytest.approx(np.std(WALK[1:] - WALK[:-1] / 2), 0.05)
+
+
 def test_a_nonlinear_trend_is_explained():
     text = "shock e = 0.01; y = y(-1) * exp(0.01 + e); observe y;"
     assert "only in linear equations" in message(SolveError, run, text, y=np.exp(WALK / 100))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from macrotool.api.options import TERMINALS, ScenarioOptions, as_list, check_keys, read_options
-from macrotool.api.reading.locate import announce, describe
+from macrotool.api.reading.locate import announce, data_beside, describe
 from macrotool.api.reading.models import LoadedModel, ModelSource, as_model
 from macrotool.api.reading.tables import Reader, TableSource
 from macrotool.compiler.compiled import CompiledModel
@@ -17,6 +17,7 @@ from macrotool.data.reader import Reading
 from macrotool.data.table import Origin, Table, overlay, without_converted
 from macrotool.errors import InputError, listing, suggestion
 from macrotool.results.provenance import Notes, Provenance, provenance
+from macrotool.scenario.needs import FROM_REST
 from macrotool.scenario.scenario import Assumptions, Scenario, addfactor_columns
 
 
@@ -30,13 +31,12 @@ def default_data(
     written, stem = model._compiled.model, model.path
     if written.data is not None and (written.workfile or not to_filter):
         return []
-    candidates = [stem.with_suffix(suffix) for suffix in (".csv", ".xlsx")]
+    found = data_beside(stem)
     if to_filter and written.remarks and (named := written.remarks.datafile):
-        candidates = [stem.parent / f"{named}{suffix}" for suffix in ("", ".csv", ".xlsx", ".mat")]
-        if not any(map(os.path.isfile, candidates)) or named.endswith(".m"):
+        candidates = (stem.parent / f"{named}{suffix}" for suffix in ("", ".csv", ".xlsx", ".mat"))
+        if not (found := [p for p in candidates if os.path.isfile(p) and p.suffix != ".m"]):
             advice = "give the data with --data, as a .csv, .xlsx or .mat file"
             raise InputError(f"the datafile {named} of {stem.name} cannot be read", None, [advice])
-    found = [path for path in candidates if os.path.isfile(path)]
     if found:
         announce("data", found[0], notify)
     return [*found[:1]]
@@ -206,7 +206,10 @@ class LoadedScenario(Scenario):
             finest = max(ends, key=lambda period: period.frequency, default=Period(1, 1))
             return Table(finest, [], np.empty((1, 0)))
         if start is None or self._given.get("end") is None:
-            raise InputError(f"there is no {expected}; give the data with --data")
+            compiled = self.compiled
+            has_only_shocks = 0 < len(compiled.shocks) == len(compiled.own_names) - compiled.size
+            advice = [FROM_REST] * (has_only_shocks and not compiled.model.observed)
+            raise InputError(f"there is no {expected}; give the data with --data", None, advice)
         return Table(start, [], np.empty((1, 0)))
 
     def _check_used(self, reading: Reading, wanted: str) -> None:

@@ -74,6 +74,11 @@ def find_companion(name: str | os.PathLike[str], model: Path, role: str, notify:
     return given
 
 
+def data_beside(model: Path) -> list[Path]:
+    """The files that are its data by default, the preferred one first."""
+    return [path for path in map(model.with_suffix, (".csv", ".xlsx")) if os.path.isfile(path)]
+
+
 def _models_in(folder: Path) -> list[Path]:
     found = [p for p in folder.iterdir() if p.suffix.lower() in MODEL_SUFFIXES and p.is_file()]
     # Beside another model, a workfile is more likely its data or its origin.

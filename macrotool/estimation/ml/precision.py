@@ -16,6 +16,8 @@ from macrotool.policy.few.objective import Value
 # With columns of J of length 1: a singular value below the accuracy of their differences, and a
 # share of its direction that counts as taking part.
 _SINGULAR, _INVOLVED = 1e-6, 1e-3
+# In the same units: a curvature that the bend of a level ridge cannot give.
+_CURVED = 1e-3
 # In standard errors. The shorter steps are for near a bound, or where the likelihood soon bends.
 _STEPS = (1e-2, 1e-3, 1e-4)
 # Of a parameter's scale plus its size.
@@ -36,15 +38,30 @@ def undetermined(columns: Floats) -> Flags:
     return np.asarray(np.linalg.norm(directions[:, values < _SINGULAR], axis=1) > _INVOLVED)
 
 
-def covariance(objective: Objective, best: Value, free: Flags) -> Floats | None:
-    """Of the `free` entries of u, in the directions that count. None if it is no true maximum."""
-    lengths, values, directions = _directions(objective.columns[:, free])
-    kept = values >= _SINGULAR
-    basis = np.zeros((len(free), kept.sum()))
-    basis[free] = directions[:, kept] / values[kept] / np.where(lengths > 0, lengths, 1.0)[:, None]
+def covariance(objective: Objective, best: Value, free: Flags) -> tuple[Floats | None, Flags]:
+    """Of the `free` entries of u, or None if it is no true maximum; and which of them are open.
+
+    Where two equal maxima meet, as a moving average's do at a root of 1, the information is
+    singular and yet the likelihood is curved. So the Hessian has the last word.
+    """
+    columns, is_open = objective.columns[:, free], np.zeros(len(free), dtype=bool)
+    lengths, values, directions = _directions(columns)
+    is_open[free], is_flat = undetermined(columns), values < _SINGULAR
+    basis = np.zeros((len(free), len(values)))
+    basis[free] = directions / np.where(is_flat, 1.0, values)
+    basis[free] /= np.where(lengths > 0, lengths, 1.0)[:, None]
+    if is_flat.any() and lengths.all():
+        found = _inverse_hessian(objective, best, basis)
+        if found is not None and (found.diagonal()[free] * lengths**2).max() < 1 / _CURVED:
+            return found, is_open & False
+    return _inverse_hessian(objective, best, basis[:, ~is_flat]), is_open
+
+
+def _inverse_hessian(objective: Objective, best: Value, basis: Floats) -> Floats | None:
+    """Within the directions of the basis."""
     reach = (abs(basis) / (objective.scales + abs(best.u))[:, None]).max(axis=0, initial=0)
-    room = np.minimum(best.u - objective.lower, objective.upper - best.u)[free, None]
-    to_bound = 2.5 * (abs(basis[free]) / room).max(axis=0, initial=0)
+    room = np.minimum(best.u - objective.lower, objective.upper - best.u)[:, None]
+    to_bound = 2.5 * (abs(basis) / np.where(room > 0, room, np.inf)).max(axis=0, initial=0)
     for step in _STEPS:
         moves = basis / np.maximum(np.maximum(1, reach / _LONGEST * _STEPS[0]) / step, to_bound)
         if (hessian := _second_differences(objective, best, moves)) is None:

@@ -5,6 +5,7 @@ bound, and no point nearby is higher. A likelihood may have several hills, so th
 scattered points are climbed from as well.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +21,10 @@ from macrotool.policy.few.verdict import Judged, least_point
 ITERATIONS = 500
 # In standard errors: the slope that is accepted. The search aims at a hundredth of it.
 _TOLERANCE = 1e-5
-# For each parameter, the points that are scattered. Then the climbs from them, the fewer the more
-# parameters there are, and the iterations that each may take.
-_SCATTERED, _CLIMBS, _CLIMBS_TIMES_PARAMETERS, _RIVAL_ITERATIONS = 10, 5, 40, 80
+# The points that are scattered for each parameter, and the iterations of a climb from one.
+_SCATTERED, _RIVAL_ITERATIONS = 20, 80
+# The climbs that must agree, the most that are made, and that times the number of parameters.
+_AGREEING, _CLIMBS, _CLIMBS_TIMES_PARAMETERS = 4, 16, 140
 # Log likelihoods this near are equal. Points that are further apart, in standard errors, differ.
 _EQUAL, _APART = 1e-6, 0.1
 # Of a parameter's scale plus its size.
@@ -71,16 +73,22 @@ def _climb(objective: Objective, start: Value, budget: Budget) -> Judged:
         start = judged.point
 
 
-def _rivals(objective: Objective, start: Value, end: Value, limit: int) -> list[Judged]:
+def _rivals(objective: Objective, start: Value, end: Value, limit: int) -> Iterator[Judged]:
+    """A few climbs, and more if they do not all come to the same `end`."""
     count, is_deviation = len(start.u), objective.unknowns.is_deviation
     centre = np.where(is_deviation & (end.u > 0), end.u, start.u)
     trials = starts.scattered(objective, centre, np.ones(count, dtype=bool), _SCATTERED * count)
     points = sorted(filter(None, map(objective.at, trials)), key=lambda point: point.loss)
-    climbs = min(_CLIMBS, _CLIMBS_TIMES_PARAMETERS // count)
-    # The very best tend to lie on the hill that was climbed already.
-    chosen = points[: len(points) // 2 + 1 : max(1, len(points) // max(2 * climbs, 1))][:climbs]
-    chosen = chosen or [point for point in points[:1] if point.loss < end.loss]
-    return [_climb(objective, point, Budget(min(limit, _RIVAL_ITERATIONS))) for point in chosen]
+    # The very best tend to lie on one hill, so they are taken from all over the better half.
+    better = points[: len(points) // 2 + 1]
+    order = np.argsort(np.arange(len(better)) % max(1, len(better) // _AGREEING), kind="stable")
+    agree = True
+    for done, at in enumerate(order[: min(_CLIMBS, max(1, _CLIMBS_TIMES_PARAMETERS // count))], 1):
+        found = _climb(objective, better[at], Budget(min(limit, _RIVAL_ITERATIONS)))
+        yield found
+        agree &= found.status == "optimal" and abs(found.point.loss - end.loss) < _EQUAL
+        if agree and done == _AGREEING:
+            return
 
 
 def _open_at(objective: Objective, point: Value) -> Flags | None:
@@ -103,6 +111,7 @@ def _require_identified(objective: Objective, start: Value, end: Value) -> None:
     tied, idle = names[is_open & ~is_idle].tolist(), names[is_open & is_idle].tolist()
     faults = [f"the data cannot tell {listing(tied)} apart"] * bool(tied)
     faults += [f"the data say nothing of {listing(idle)}"] * bool(idle)
+    is_dynare = bool(idle) and objective.observer.compiled.model.experiment is not None
     reason = "they can move together" if tied else "it can take any value"
     raise InputError(
         ", and ".join(faults),
@@ -110,6 +119,7 @@ def _require_identified(objective: Objective, start: Value, end: Value) -> None:
         [
             f"{reason} and leave the likelihood the same",
             "give a value in the model or with --params, or observe more series",
+            *["a value that the file computes from a parameter does not follow it"] * is_dynare,
         ],
     )
 
@@ -131,8 +141,7 @@ def _with_precision(objective: Objective, best: Judged, iterations: int) -> Maxi
     ]
     covariance: Floats | None = np.full((len(u), len(u)), np.nan)
     if free.any():
-        is_open[free] = precision.undetermined(objective.columns[:, free])
-        covariance = precision.covariance(objective, point, free)
+        covariance, is_open = precision.covariance(objective, point, free)
     if is_open.any():
         names = listing(np.array(unknowns.names)[is_open].tolist())
         notes.append(
@@ -180,7 +189,7 @@ def _no_maximum(objective: Objective, best: Judged, budget: Budget) -> SolveErro
     )
     if best.status == "unbounded":
         names = listing([unknowns.names[at] for at in best.grown])
-        message = f"the likelihood has no maximum: it keeps rising with ever larger {names}"
+        message = f"no maximum was found: the likelihood keeps rising with ever larger {names}"
         return SolveError(message, None, [reached, "give a min and a max"])
     if budget.spent:
         advice = "--max-iter allows more, and --initial gives another start"
@@ -188,9 +197,11 @@ def _no_maximum(objective: Objective, best: Judged, budget: Budget) -> SolveErro
             f"no maximum was found in {budget.limit} iterations", None, [reached, advice]
         )
     if beyond := _past_the_edge(objective, best.point):
-        message = "the likelihood has no maximum: it rises to the edge of what the model allows"
+        message = "no maximum was found: the likelihood rises to the edge of what the model allows"
         return SolveError(
-            message, None, [reached, beyond, "give a min or a max that keeps away from there"]
+            message,
+            None,
+            [reached, beyond, "try another start with --initial, or give a min or a max"],
         )
     return SolveError(
         "no maximum was found: the search stalled", None, [reached, "--initial gives another start"]

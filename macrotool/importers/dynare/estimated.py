@@ -45,7 +45,7 @@ class Estimated:
         self.priors: dict[str, tuple[float, float, float]] = {}
         """The mean, and the ends of the support."""
         self.shocks: set[str] = set()
-        self.correlated: set[tuple[str, str]] = set()
+        self._pairs: set[frozenset[str]] = set()
         self.measured: list[syntax.Name] = []
         """The variables whose measurement error is estimated."""
         self.uses_calibration = False
@@ -121,8 +121,19 @@ class Estimated:
             return deviation_name(first.text)
         if len(shocks) == 1:
             raise state.source.error("a correlation needs two shocks", first.span)
-        self.correlated.add((shocks[0], shocks[1]))
+        self._pairs.add(frozenset(shocks))
         return correlation_name(*shocks)
+
+    @property
+    def correlated(self) -> dict[tuple[str, str], float]:
+        """The correlations that count once the estimates are in, even if they do not yet."""
+        state, found = self.state, {}
+        moving = self.shocks | {shock for shock, size in state.variances().items() if size}
+        for pair in {*self._pairs, *state.correlations}:
+            if len(pair) == 2 and pair <= moving and pair & self.shocks:
+                first, second = sorted(pair, key=state.file.stochastic.index)
+                found[first, second] = state.correlations.get(pair, 0.0)
+        return found
 
     def _start(self, parameter: str) -> float:
         """NaN leaves it to the model's own value."""

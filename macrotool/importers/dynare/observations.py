@@ -88,6 +88,9 @@ class Observations:
         options = self.options
         if option == "loglinear":  # It lasts from one command to the next.
             options = self.first_options | options
+        if options.get(option, "").startswith("["):
+            message = f"a list for {option}, as for recursive estimation, is not supported"
+            raise self.state.source.error(message, self.span)
         if option not in options:
             return self.state.option(option, self.span)
         return option_number(self.state.source, self.span, option, options[option])
@@ -126,6 +129,8 @@ class Observations:
         for option in ("mode_file", "noconstant"):
             if option in self.options:
                 self._warn(f"{option} is not followed")
+        if self.options.get("mode_compute") == "0" and "mode_file" not in self.options:
+            self._warn("mode_compute=0 is not followed: Dynare would filter at the starting values")
         if self.options.get("parameter_set", "calibration") != "calibration":
             self._warn("parameter_set is not followed: the parameters are the file's own")
         if self.command and last:

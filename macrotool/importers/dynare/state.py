@@ -65,6 +65,8 @@ class State:
         self.given: set[str] = set()
         self.covariance: Floats | InputError | None = None
         """M_.Sigma_e, or why it is not known. None while it is all zero."""
+        self.correlations: dict[frozenset[str], float] = {}
+        """As given by `corr`, which a variance of 0 hides in the matrix."""
         self.has_covariances = False
         """Whether any was given as such, and not as a correlation."""
         self.measurement_errors: dict[str, float | InputError] = {}

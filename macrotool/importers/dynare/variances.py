@@ -5,7 +5,7 @@ covariance there and then, so a later change of a variance does not keep the cor
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -23,7 +23,7 @@ _DIGITS = 15
 def set_variances(state: State, spreads: Sequence[Spread], *, overwrite: bool) -> None:
     """Obeys these lines of a shocks block. A fault waits until the variances are needed."""
     if overwrite:
-        state.covariance, state.measurement_errors = None, {}
+        state.covariance, state.correlations, state.measurement_errors = None, {}, {}
     for spread in spreads:
         if state.file.role(spread.first.text) == "endogenous":
             state.measurement_errors[spread.first.text] = _measurement_error(state, spread)
@@ -39,6 +39,7 @@ def set_variances(state: State, spreads: Sequence[Spread], *, overwrite: bool) -
             if kind == "stderr":
                 value *= value
             elif kind == "corr":
+                state.correlations[frozenset((first.text, (second or first).text))] = value
                 value *= math.sqrt(abs(matrix[i, i] * matrix[j, j]))
             matrix[i, j] = matrix[j, i] = value
             state.has_covariances |= kind == "var" and i != j
@@ -101,7 +102,9 @@ def _checked(state: State) -> Floats:
 
 
 def shock_statements(
-    state: State, also: Collection[str] = (), correlated: Collection[tuple[str, str]] = ()
+    state: State,
+    also: Collection[str] = (),
+    correlated: Mapping[tuple[str, str], float] | None = None,
 ) -> list[syntax.Statement]:
     """For the shocks that have a variance or a correlation, and for those named here.
 
@@ -120,9 +123,9 @@ def shock_statements(
         if deviation or shock.text in also
     ]
     position = {shock.text: at for at, shock in enumerate(names)}
-    pairs = {(position[a], position[b]) for a, b in correlated}
+    pairs = {(position[a], position[b]): value for (a, b), value in (correlated or {}).items()}
     for i, j in sorted({*zip(*np.nonzero(np.triu(matrix, 1)), strict=True), *pairs}):
-        share = matrix[i, j] and matrix[i, j] / deviations[i] / deviations[j]
+        share = matrix[i, j] / deviations[i] / deviations[j] if matrix[i, j] else pairs[i, j]
         correlation = float(f"{share:.{_DIGITS}g}")
         statements.append(
             syntax.Correlation(names[i], names[j], number(names[i].span, correlation))

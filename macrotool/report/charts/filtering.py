@@ -15,6 +15,7 @@ from macrotool.results.paths import Paths
 _MOST_PANELS = 8
 # With more periods than this, bars are too thin to tell apart, and slow to draw.
 _MOST_BARS = 300
+_DWARFED = 4
 _OTHER_PARTS = {"inputs": "#3b3b6d", "initial": "#d4d4d4"}
 
 
@@ -25,13 +26,14 @@ def filter_plot(result: Filtered, notify: Notify) -> Chart:
 
 def history_plot(result: Filtered, notify: Notify) -> Chart:
     kind, data = "updated" if result.updated else "smoothed", Paths(result._data)
-    panels = []
+    last, panels = int(np.flatnonzero(np.isfinite(data.values).any(axis=1))[-1]), []
+    marks = [("end of the data", last + 0.5)] * (last + 1 < len(data.values))
     for name in result.names:
         label, style = ("shock", "input") if name in result.shocks else (kind, "main")
         lines = [Line(label, style, result[name])]
         if name in data:
             lines.append(Line("data", "data", data[name]))
-        panels.append(Panel(name, result._descriptions[name], lines))
+        panels.append(Panel(name, result._descriptions[name], lines, marks=marks))
     return panels_plot(f"{result._model}: {kind} history", result._table.start, panels, notify)
 
 
@@ -42,6 +44,11 @@ def parts_plot(result: Filtered, notify: Notify) -> Chart:
         )
     shown, count = list(result.decomposition.items())[:_MOST_PANELS], len(result.shocks)
     values = np.array([parts.values for _, parts in shown])
+    # A trend's level would flatten the shocks' bars, so such a panel shows only what they add.
+    shocks, rest = (abs(part).sum(axis=2) for part in np.split(values[:, :, :-1], [count], axis=2))
+    is_net = (np.median(rest, axis=1) > _DWARFED * shocks.max(axis=1)) & shocks.any(axis=1)
+    values[is_net, :, count:] = 0.0
+    values[is_net, :, -1] = values[is_net].sum(axis=2)
     sizes = abs(values[:, :, :count]).sum(axis=1)
     weights = (sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1e-300)).sum(axis=0)
     parts = coloured_parts(values[:, :, :count], list(result.shocks), weights)
@@ -59,10 +66,9 @@ def parts_plot(result: Filtered, notify: Notify) -> Chart:
                 above, below = above + heights[panel].clip(0), below + heights[panel].clip(None, 0)
             (legend["total"],) = axes.plot(steps, values[panel, :, -1], "k", linewidth=1.3)
             axes.axhline(0, color=GREY, linewidth=0.6)
-            description = result._descriptions[name]
-            axes.set_title(
-                shortened(f"{name}: {description}" if description else name, 90), loc="left"
-            )
+            title = shortened(": ".join(filter(None, [name, result._descriptions[name]])), 70)
+            others = " and ".join(shown[0][1].names[count:-1])
+            axes.set_title(f"{title}, less {others}" if is_net[panel] else title, loc="left")
             axes.use_sticky_edges = False
             axes.margins(x=0.01, y=0.05)
             style_axes(axes, start.frequency, ticks=10)
@@ -71,7 +77,7 @@ def parts_plot(result: Filtered, notify: Notify) -> Chart:
         drawing.legend(
             legend.values(), labels, loc="outside lower center", ncols=columns, frameon=False
         )
-        title = f"{result._model}: each shock's part in the deviation from the steady state"
+        title = f"{result._model}: each shock's part in history"
         drawing.suptitle(shortened(title, 90), fontweight="bold")
         return drawing
 

@@ -128,6 +128,7 @@ def _adjoint(result: "Optimization", width: int) -> str:
     """For the equations in which a change of 1% of the variable is worth most."""
     worth = abs(result.adjoint.values * result.trajectories.values).sum(axis=0)
     chosen = np.argsort(-worth, kind="stable")[:_MOST_ADJOINTS].tolist()
+    chosen = [at for at in chosen if not worth[at] < _TRACE * worth.max()]
     table = result.adjoint._table._replace(
         names=[result.adjoint.names[at] for at in chosen], values=result.adjoint.values[:, chosen]
     )

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrotool.arrays import Floats, Ints
+from macrotool.arrays import Floats
+from macrotool.compiler.compiled import SERIES
 from macrotool.data.grid import Notify
-from macrotool.errors import InputError
+from macrotool.errors import InputError, listing
+from macrotool.language.model import correlation_name, deviation_name
 from macrotool.scenario.frame import Frame
 from macrotool.scenario.inputs import Input
 from macrotool.scenario.shocks import Shock
@@ -45,9 +47,30 @@ class Draw(NamedTuple):
 class Resampling(NamedTuple):
     """Residuals to draw from. Whole periods are drawn, which keeps the equations' correlation."""
 
-    equations: Ints
+    inputs: list[Input]
+    """Add-factors, or the shocks of a filtered history."""
     residuals: Floats
     """Centred, with a row for each period of the history."""
+
+
+def declared_draws(frame: Frame) -> list[Draw]:
+    """Normal draws of the model's own shocks, in every period."""
+    compiled, model = frame.compiled, frame.compiled.model
+    known = dict(zip(compiled.parameter_names, frame.parameters[-1].tolist(), strict=True))
+    if any(known[correlation_name(*pair)] for pair in model.correlations):
+        raise InputError(
+            "the model's shocks are correlated, and draws are independent",
+            None,
+            ["give each with --draw, or --resample a filtered history"],
+        )
+    sizes = {name: known[deviation_name(name)] for name in model.shocks}
+    if wrong := [deviation_name(name) for name, size in sizes.items() if not 0 <= size < math.inf]:
+        raise InputError(f"{listing(wrong)} must be a number, 0 or more; give it with --params")
+    return [
+        Draw(Input(SERIES, compiled.positions[name]), "+=", frame.span, "normal", 0.0, size)
+        for name, size in sizes.items()
+        if size
+    ]
 
 
 def _number(text: str) -> float:

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from macrotool.compiler.compiled import ADDFACTOR, SERIES
 from macrotool.data.grid import Notify
 from macrotool.data.periods import parse_range
-from macrotool.errors import InputError, SolveError, counted
+from macrotool.errors import InputError, SolveError, counted, listing
 from macrotool.scenario.formulas import find_variable, name_list
+from macrotool.scenario.inputs import Input
 from macrotool.scenario.scenario import Scenario
 from macrotool.scenario.shocks import warn_of_passed_bounds
 from macrotool.scenario.tracking import track
@@ -22,7 +24,10 @@ from macrotool.simulation.stochastic.tasks import Workforce
 def past_residuals(
     scenario: Scenario, periods: str, equations: str | Sequence[str] | None
 ) -> Resampling:
-    """The residuals of `equations` on the data of `periods`, less their means."""
+    """The residuals of `equations` on the data of `periods`, less their means.
+
+    In a filtered history the shocks have taken up all residuals, so those are drawn instead.
+    """
     compiled, table = scenario.compiled, scenario.table
     start, end = parse_range(
         periods, table.start.shifted(compiled.max_lag), table.end, "--resample"
@@ -30,7 +35,24 @@ def past_residuals(
     if end.number - start.number < 1:
         raise InputError("--resample needs at least two periods")
     history = scenario.unsolved(start, end)
-    track(history)
+    shocks = history.values[history.span].take(compiled.shocks, axis=1)
+    in_files = {name for origin in table.origins for name in origin.names}
+    if compiled.model.observed and shocks.any() and not in_files.isdisjoint(compiled.model.shocks):
+        if equations:
+            raise InputError("these data have the shocks, which are resampled; drop --equations")
+        if start < table.start or end > table.end:
+            raise InputError(f"--resample: the data go from {table.start} to {table.end}")
+        scenario.notes(f"resampling the shocks in the data: {listing(compiled.model.shocks, 6)}")
+        return Resampling([Input(SERIES, v) for v in compiled.shocks], shocks - shocks.mean(axis=0))
+    if compiled.looks_forward and end.number + compiled.max_lead > table.end.number:
+        advice = f"residuals need the values of the leads; end --resample before {table.end}"
+    else:
+        advice = "--resample needs the data of every variable in its periods"
+    try:
+        track(history)
+    except InputError as error:
+        error.details = (*(line for line in error.details if not line.startswith("--")), advice)
+        raise
     chosen = sorted(
         {
             find_variable(compiled, name, "--equations")
@@ -40,8 +62,8 @@ def past_residuals(
     if not chosen or chosen[-1] >= compiled.size:
         raise InputError("--equations takes endogenous variables")
     residuals = history.addfactors[history.span].take(chosen, axis=1)
-    found = Resampling(np.array(chosen), residuals - residuals.mean(axis=0))
-    moved = found.equations[found.residuals.any(axis=0)].tolist()
+    found = Resampling([Input(ADDFACTOR, v) for v in chosen], residuals - residuals.mean(axis=0))
+    moved = np.array(chosen)[found.residuals.any(axis=0)].tolist()
     warn_of_passed_bounds(compiled, moved, scenario.notes)
     return found
 

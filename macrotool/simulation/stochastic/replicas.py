@@ -16,10 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from macrotool.arrays import Floats, Ints
-from macrotool.compiler.compiled import ADDFACTOR
+from macrotool.compiler.compiled import SERIES
 from macrotool.errors import SolveError
 from macrotool.scenario.frame import Frame, parameter_values
-from macrotool.scenario.inputs import Input
 from macrotool.scenario.shocks import OPERATIONS
 from macrotool.simulation.settings import Settings
 from macrotool.simulation.simulator import Simulator
@@ -53,10 +52,7 @@ class Job(NamedTuple):
         """Whether anything would foresee the draws, if all were added at once."""
         compiled, uses = self.frame.compiled, self.frame.compiled.input_uses
         drawn = {draw.subject for draw in self.draws}
-        drawn.update(
-            Input(ADDFACTOR, v)
-            for v in (self.resampling.equations.tolist() if self.resampling else ())
-        )
+        drawn.update(self.resampling.inputs if self.resampling else ())
         ahead = uses.where(np.flatnonzero(uses.offset > 0))
         return compiled.looks_forward or not drawn.isdisjoint(
             zip(ahead.kind.tolist(), ahead.variable.tolist(), strict=True)
@@ -88,6 +84,10 @@ class Runner:
         """What each replica starts from."""
         # With leads, each period's draws come as a surprise, and the rest is solved again.
         starts = range(frame.first, frame.end) if job.has_surprises else [frame.first]
+        resampled = job.resampling.inputs if job.resampling else []
+        self._resampled = np.array([item.variable for item in resampled], dtype=np.int64)
+        is_series = any(item.kind == SERIES for item in resampled)
+        self._resampled_in = frame.values if is_series else frame.addfactors
         self.simulators = [Simulator(frame.from_row(row), job.settings) for row in starts]
 
     def replicas(
@@ -157,7 +157,7 @@ class Runner:
         job, frame = self.job, self.frame
         if job.resampling:
             residuals = job.resampling.residuals[picks[start - frame.first : stop - frame.first]]
-            frame.addfactors[start:stop, job.resampling.equations] += residuals
+            self._resampled_in[start:stop, self._resampled] += residuals
         for draw, sample in zip(job.draws, samples, strict=True):
             low, high = max(start, draw.rows.start), min(stop, draw.rows.stop)
             if not isinstance(draw.subject, int) and low < high:
