@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import minimize
+from statsmodels.datasets import macrodata
 from statsmodels.tools.numdiff import approx_hess3
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.structural import UnobservedComponents
@@ -165,6 +166,25 @@ def test_two_equal_maxima_are_named():
     text = "parameter theta; shock e; y = e + theta * e(-1); observe y;"
     found = estimate(text, {"initial": {"theta": 0.9}}, y=NOISE[0, 1:] + 0.6 * NOISE[0, :-1])
     assert "cannot tell these estimates from theta" in warnings(found)
+
+
+def test_a_search_slides_along_the_edge_of_stability():
+    """Clark's model of a trend and a cycle, on the US output that comes with statsmodels."""
+    y = 100 * np.log(macrodata.load_pandas().data["realgdp"].to_numpy())
+    text = """parameter a, b, drift; shock e, u; observe y;
+        y = trend + c; trend = trend(-1) + drift + e; c = a * c(-1) + b * c(-2) + u;"""
+    found = estimate(text, {"presample": 1}, y=y)
+
+    def loss(x):
+        peer = UnobservedComponents(
+            y - x[2] * np.arange(len(y)), level=True, stochastic_level=True, autoregressive=2,
+            irregular=False, use_exact_diffuse=True, tolerance=0,
+        )  # fmt: skip
+        return -peer.loglikeobs([x[3] ** 2, x[4] ** 2, *x[:2]])[1:].sum()
+
+    best = minimize(loss, [1.6, -0.65, 0.8, 0.6, 0.5], method="Nelder-Mead")
+    assert list(found.coefficients.values()) == pytest.approx(best.x, abs=1e-3)
+    assert "several maxima" in " ".join(found.notes)
 
 
 def test_a_moving_average_at_a_root_of_one_has_a_standard_error():

@@ -20,6 +20,8 @@ _SINGULAR, _INVOLVED = 1e-6, 1e-3
 _CURVED = 1e-3
 # In standard errors. The shorter steps are for near a bound, or where the likelihood soon bends.
 _STEPS = (1e-2, 1e-3, 1e-4)
+# A step that bends it so many times more than it should is shortened, at most so often.
+_TOO_BENT, _SHORTENINGS = 4, 3
 # Of a parameter's scale plus its size.
 _LONGEST = 1e-2
 
@@ -64,6 +66,12 @@ def _inverse_hessian(objective: Objective, best: Value, basis: Floats) -> Floats
     to_bound = 2.5 * (abs(basis) / np.where(room > 0, room, np.inf)).max(axis=0, initial=0)
     for step in _STEPS:
         moves = basis / np.maximum(np.maximum(1, reach / _LONGEST * _STEPS[0]) / step, to_bound)
+        # The likelihood may bend much more than the information says.
+        for _ in range(_SHORTENINGS):
+            bends = np.nan_to_num([_bend(objective, best, move) for move in moves.T]) / step**2
+            if bends.max(initial=0) < _TOO_BENT:
+                break
+            moves = moves / np.sqrt(np.maximum(bends, 1))
         if (hessian := _second_differences(objective, best, moves)) is None:
             continue
         if not np.linalg.eigvalsh(hessian).min(initial=np.inf) > 10 * best.noise:
@@ -73,15 +81,16 @@ def _inverse_hessian(objective: Objective, best: Value, basis: Floats) -> Floats
     return None
 
 
-def _second_differences(objective: Objective, best: Value, moves: Floats) -> Floats | None:
-    def bend(move: Floats) -> float:
-        sides = objective.at(best.u + move), objective.at(best.u - move)
-        return sum(np.nan if side is None else side.loss - best.loss for side in sides)
+def _bend(objective: Objective, best: Value, move: Floats) -> float:
+    sides = objective.at(best.u + move), objective.at(best.u - move)
+    return sum(np.nan if side is None else side.loss - best.loss for side in sides)
 
-    hessian = np.diag([bend(move) for move in moves.T])
+
+def _second_differences(objective: Objective, best: Value, moves: Floats) -> Floats | None:
+    hessian = np.diag([_bend(objective, best, move) for move in moves.T])
     if np.isnan(hessian).any():
         return None
     for i, j in combinations(range(len(hessian)), 2):
-        both = bend(moves[:, i] + moves[:, j])
+        both = _bend(objective, best, moves[:, i] + moves[:, j])
         hessian[i, j] = hessian[j, i] = (both - hessian[i, i] - hessian[j, j]) / 2
     return None if np.isnan(hessian).any() else hessian

@@ -6,12 +6,13 @@ scattered points are climbed from as well.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from macrotool.arrays import Flags, Floats
-from macrotool.errors import InputError, SolveError, listing
+from macrotool.errors import InputError, MacrotoolError, SolveError, listing
 from macrotool.estimation.ml import precision, starts
 from macrotool.estimation.ml.objective import Objective
 from macrotool.policy.budget import Budget
@@ -21,8 +22,11 @@ from macrotool.policy.few.verdict import Judged, least_point
 ITERATIONS = 500
 # In standard errors: the slope that is accepted. The search aims at a hundredth of it.
 _TOLERANCE = 1e-5
-# The points that are scattered for each parameter, and the iterations of a climb from one.
-_SCATTERED, _RIVAL_ITERATIONS = 20, 80
+# The same for a point that only leads to another, and a gap between log likelihoods that it leaves.
+_ROUGHLY = 1e-2
+# The points that are scattered for each parameter, around the start and again around its end.
+# Then the iterations of a climb from one.
+_SCATTERED, _RIVAL_ITERATIONS = 10, 60
 # The climbs that must agree, the most that are made, and that times the number of parameters.
 _AGREEING, _CLIMBS, _CLIMBS_TIMES_PARAMETERS = 4, 16, 140
 # Log likelihoods this near are equal. Points that are further apart, in standard errors, differ.
@@ -48,7 +52,7 @@ def maximise(objective: Objective, start: Value, limit: int) -> Maximum:
     _require_identified(objective, start, first.point)
     if budget.spent and first.status != "optimal":
         raise _no_maximum(objective, first, budget)
-    ends = [first, *_rivals(objective, start, first.point, limit)]
+    ends = [first, *_rivals(objective, start, first, limit)]
     best = first
     for other in ends[1:]:
         is_better_judged = other.status == "optimal" != best.status
@@ -62,32 +66,52 @@ def maximise(objective: Objective, start: Value, limit: int) -> Maximum:
     return found._replace(notes=[*_on_other_hills(objective, best, ends), *found.notes])
 
 
-def _climb(objective: Objective, start: Value, budget: Budget) -> Judged:
-    """What was learnt of the curvature far away can stall a search, so it is begun again."""
+def _climb(
+    objective: Objective, start: Value, budget: Budget, tolerance: float = _TOLERANCE
+) -> Judged:
+    """First with the roots kept off the unit circle, and then freely.
+
+    What was learnt of the curvature far away can stall a search, so it is begun again.
+    """
     objective.forget()
+    with suppress(MacrotoolError), objective.off_the_edge(start) as inside:
+        objective.around(inside)
+        start = least_point(objective, inside, budget, _ROUGHLY).point._replace(limits=start.limits)
     while True:
-        objective.around(start)
-        judged = least_point(objective, start, budget, _TOLERANCE)
+        judged = least_point(objective, start, budget, tolerance)
         if judged.status == "optimal" or budget.spent or judged.point.loss >= start.loss - _EQUAL:
             return judged
         start = judged.point
 
 
-def _rivals(objective: Objective, start: Value, end: Value, limit: int) -> Iterator[Judged]:
-    """A few climbs, and more if they do not all come to the same `end`."""
-    count, is_deviation = len(start.u), objective.unknowns.is_deviation
-    centre = np.where(is_deviation & (end.u > 0), end.u, start.u)
-    trials = starts.scattered(objective, centre, np.ones(count, dtype=bool), _SCATTERED * count)
+def _rivals(objective: Objective, start: Value, first: Judged, limit: int) -> Iterator[Judged]:
+    """Other ends than the first. Those that are about as high, or higher, are refined."""
+    objective.around(first.point)
+    end, count, sizes = first.point, len(start.u), np.linalg.norm(objective.columns, axis=0)
+    is_sized, everything = objective.unknowns.is_deviation & (end.u > 0), np.ones(count, dtype=bool)
+    trials = (
+        u
+        for centre in (np.where(is_sized, end.u, start.u), np.where(end.u != 0, end.u, start.u))
+        for u in starts.scattered(objective, centre, everything, _SCATTERED * count)
+    )
     points = sorted(filter(None, map(objective.at, trials)), key=lambda point: point.loss)
     # The very best tend to lie on one hill, so they are taken from all over the better half.
     better = points[: len(points) // 2 + 1]
     order = np.argsort(np.arange(len(better)) % max(1, len(better) // _AGREEING), kind="stable")
-    agree = True
-    for done, at in enumerate(order[: min(_CLIMBS, max(1, _CLIMBS_TIMES_PARAMETERS // count))], 1):
-        found = _climb(objective, better[at], Budget(min(limit, _RIVAL_ITERATIONS)))
-        yield found
-        agree &= found.status == "optimal" and abs(found.point.loss - end.loss) < _EQUAL
-        if agree and done == _AGREEING:
+    agreeing, has_one_hill = 0, first.status == "optimal"
+    for at in order[: min(_CLIMBS, max(1, _CLIMBS_TIMES_PARAMETERS // count))]:
+        budget = Budget(min(limit, _RIVAL_ITERATIONS))
+        found = _climb(objective, better[at], budget, _ROUGHLY)
+        gap = found.point.loss - end.loss
+        if abs(gap) < _ROUGHLY and (abs(found.point.u - end.u) * sizes < 1).all():
+            agreeing += 1
+        elif gap < _ROUGHLY:
+            has_one_hill = False
+            yield _climb(objective, found.point, Budget(budget.limit))
+        elif found.status == "optimal":
+            has_one_hill = False
+            yield found
+        if has_one_hill and agreeing == _AGREEING:
             return
 
 
@@ -161,9 +185,10 @@ def _with_precision(objective: Objective, best: Judged, iterations: int) -> Maxi
 def _on_other_hills(objective: Objective, best: Judged, ends: list[Judged]) -> list[str]:
     """The objective's last derivatives are those at the best point."""
     sizes, notes = np.linalg.norm(objective.columns, axis=0), []
-    if (lower := ends[0].point.loss - best.point.loss) > _EQUAL and ends[0].status == "optimal":
+    lower = [end.point.loss - best.point.loss for end in ends if end.status == "optimal"]
+    if gaps := [gap for gap in lower if gap > _EQUAL]:
         notes.append(
-            f"the start leads to another maximum, whose log likelihood is {lower:.3g} lower"
+            f"the likelihood has several maxima; the next that was found is {min(gaps):.3g} lower"
         )
     for other in ends if not precision.undetermined(objective.columns).any() else ():
         is_apart = abs(other.point.u - best.point.u) * sizes > _APART
@@ -214,7 +239,7 @@ def _past_the_edge(objective: Objective, end: Value) -> str:
     for share in (1e-7, 1e-5, 1e-3):
         for move in np.vstack([np.diag(units), -np.diag(units)]) * share:
             try:
-                objective.fit(np.clip(end.u + move, objective.lower, objective.upper))
+                objective.trial(np.clip(end.u + move, objective.lower, objective.upper))
             except (InputError, SolveError) as error:
                 name, way = objective.unknowns.names[abs(move).argmax()], move.sum() > 0
                 return f"with {name} a little {'higher' if way else 'lower'}, {error.message}"

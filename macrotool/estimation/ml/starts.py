@@ -121,7 +121,7 @@ def _no_start(objective: Objective, first: Floats) -> MacrotoolError:
     observer, unknowns = objective.observer, objective.unknowns
     try:
         likelihood(observer, observer.at(unknowns.parameters(first)))
-        objective.fit(first)
+        objective.trial(first)
     except MacrotoolError as error:
         error.details += (
             f"that is at the start: {listing(unknowns.shown(first))}; --initial gives another",
