@@ -180,7 +180,8 @@ def test_a_search_slides_along_the_edge_of_stability():
             y - x[2] * np.arange(len(y)), level=True, stochastic_level=True, autoregressive=2,
             irregular=False, use_exact_diffuse=True, tolerance=0,
         )  # fmt: skip
-        return -peer.loglikeobs([x[3] ** 2, x[4] ** 2, *x[:2]])[1:].sum()
+        is_stable = abs(np.roots([1, -x[0], -x[1]])).max() < 1
+        return -peer.loglikeobs([x[3] ** 2, x[4] ** 2, *x[:2]])[1:].sum() if is_stable else 1e9
 
     best = minimize(loss, [1.6, -0.65, 0.8, 0.6, 0.5], method="Nelder-Mead")
     assert list(found.coefficients.values()) == pytest.approx(best.x, abs=1e-3)

@@ -27,8 +27,9 @@ _ROUGHLY = 1e-2
 # The points that are scattered for each parameter, around the start and again around its end.
 # Then the iterations of a climb from one.
 _SCATTERED, _RIVAL_ITERATIONS = 10, 60
-# The climbs that must agree, the most that are made, and that times the number of parameters.
-_AGREEING, _CLIMBS, _CLIMBS_TIMES_PARAMETERS = 4, 16, 140
+# Climbs that must agree, and the most that are made. Small problems can afford more of each.
+_AGREEING, _CLIMBS = 4, 16
+_AGREEING_TIMES_PARAMETERS, _CLIMBS_TIMES_PARAMETERS = 36, 140
 # Log likelihoods this near are equal. Points that are further apart, in standard errors, differ.
 _EQUAL, _APART = 1e-6, 0.1
 # Of a parameter's scale plus its size.
@@ -97,7 +98,8 @@ def _rivals(objective: Objective, start: Value, first: Judged, limit: int) -> It
     points = sorted(filter(None, map(objective.at, trials)), key=lambda point: point.loss)
     # The very best tend to lie on one hill, so they are taken from all over the better half.
     better = points[: len(points) // 2 + 1]
-    order = np.argsort(np.arange(len(better)) % max(1, len(better) // _AGREEING), kind="stable")
+    enough = max(_AGREEING, _AGREEING_TIMES_PARAMETERS // max(count, 4))
+    order = np.argsort(np.arange(len(better)) % max(1, len(better) // enough), kind="stable")
     agreeing, has_one_hill = 0, first.status == "optimal"
     for at in order[: min(_CLIMBS, max(1, _CLIMBS_TIMES_PARAMETERS // count))]:
         budget = Budget(min(limit, _RIVAL_ITERATIONS))
@@ -111,7 +113,7 @@ def _rivals(objective: Objective, start: Value, first: Judged, limit: int) -> It
         elif found.status == "optimal":
             has_one_hill = False
             yield found
-        if has_one_hill and agreeing == _AGREEING:
+        if has_one_hill and agreeing == enough:
             return
 
 
