@@ -83,22 +83,24 @@ def _require_series(compiled: CompiledModel, table: Table) -> None:
         raise InputError(message, Place(table.file) if table.origins else None, details[:12])
 
 
+def _planned(compiled: CompiledModel) -> list[str]:
+    """The inputs that the model leaves to a planner."""
+    model = compiled.model
+    chosen = model.linear.chosen if model.linear.policy in ("commitment", "discretion") else ()
+    planned = [name for name in chosen if compiled.positions[name] >= compiled.size]
+    if unset := [name for name in planned if name not in (*model.shocks, *own_values(compiled))]:
+        advice = f"give it as in `linear {{ values {unset[0]} = 0; }}`"
+        raise InputError(f"the planner's {unset[0]} needs a steady value", None, [advice])
+    return planned
+
+
 def _with_known_inputs(scenario: Scenario, free: Collection[int]) -> Table:
-    """Without the data of what is random, and with the model's own values where inputs lack."""
+    """Without the data of what is random, and with the model's own values for absent inputs."""
     compiled, table, model = scenario.compiled, scenario.table, scenario.compiled.model
     given = parameter_values(model, {**scenario.parameters, **dict.fromkeys(free, np.nan)})[0]
     deviations = dict(zip(compiled.parameter_names, given.tolist(), strict=True))
     random = [name for name in model.shocks if deviations[deviation_name(name)]]
-    if model.linear.policy in ("commitment", "discretion"):
-        planned = [
-            name for name in model.linear.chosen if compiled.positions[name] >= compiled.size
-        ]
-        if unset := [
-            name for name in planned if name not in (*model.shocks, *own_values(compiled))
-        ]:
-            advice = f"give it as in `linear {{ values {unset[0]} = 0; }}`"
-            raise InputError(f"the planner's {unset[0]} needs a steady value", None, [advice])
-        random += planned
+    random += _planned(compiled)
     if known := [name for name in _has_values(table) if name in {*model.shocks} - {*random}]:
         shown = listing(known, _NAMES_SHOWN)
         scenario.notes(
@@ -109,12 +111,9 @@ def _with_known_inputs(scenario: Scenario, free: Collection[int]) -> Table:
         scenario.notes(
             f"the data of {listing(unused, _NAMES_SHOWN)} are not used, as they are not observed"
         )
-    own = [
-        (name, partial(constant, value))
-        for name, value in own_values(compiled).items()
-        if compiled.positions[name] >= compiled.size
-    ]
     table = table.only([name for name in table.names if name not in random])
+    inputs = {*compiled.names[compiled.size :]} - {*_has_values(table)}
+    own = [(n, partial(constant, x)) for n, x in own_values(compiled).items() if n in inputs]
     return table._replace(endless=[*own, *table.endless])
 
 

@@ -3,8 +3,8 @@
 1. Each state follows from the one before and its shocks, and the paths give the data.
 2. The shocks are no larger than the data need. The filter's squared surprises add up to the least
    sum of squared impulses, errors and start that can give the data.
-3. The user's own equations hold on the paths. Those with leads hold only in expectation, which the
-   verdict on the solution has seen to. A nonlinear one misses by what linearising has left out.
+3. The user's own equations hold on the paths. A nonlinear one misses by what linearising has left
+   out. One with leads also misses by the surprises, so its linear part is taken off first.
 4. The same comes of slopes that differ in their last digits.
 """
 
@@ -30,6 +30,8 @@ _IN_DOUBT, _LOST = 1e-6, 1e-3
 # Of the changes in an equation's terms: a miss that puts the data too far from the steady state.
 # With a unit root the point is only one of many, so a tenth of this is allowed.
 _FAR = 0.1
+# Of the paths: so little that the equations are linear, and enough to show above rounding.
+_SMALL = 1e-4
 # Surprises of so many standard deviations, in the mean square, are no accident.
 _MISFIT = 5.0
 _NAMES_SHOWN = 6
@@ -120,27 +122,44 @@ def check_slopes(observer: Observer, setting: Setting) -> list[str]:
     ]
 
 
+def _misses(observer: Observer, setting: Setting, told: History) -> tuple[Floats, Floats]:
+    """For each equation: its largest miss on the paths, and the size of its terms."""
+    compiled, uses, periods = observer.compiled, observer.compiled.uses, len(told.moves)
+
+    def residuals(share: float) -> list[Floats]:
+        frame = observer.inputs_at(setting.point).copy()
+        span, lag = slice(frame.first, frame.first + periods), compiled.max_lag
+        frame.values[span, : compiled.size] = levels(observer, setting, share * told.moves)
+        frame.values[span, compiled.shocks] += share * told.shocks
+        found = frame.kernels().residuals().rows(frame.arrays(), frame.first + lag, periods - lag)
+        return np.hsplit(found, 2)
+
+    misses, terms = residuals(1.0)
+    is_unknown = (uses.variable < compiled.size) | np.isin(uses.variable, compiled.shocks)
+    ahead = np.unique(uses.equation[(uses.kind == SERIES) & is_unknown & (uses.offset > 0)])
+    if observer.is_linear and not observer.logs:
+        misses[:, ahead] = 0.0  # The verdict on the solution has seen to these.
+    elif len(ahead):
+        misses[:, ahead] -= (residuals(_SMALL)[0] - residuals(0.0)[0])[:, ahead] / _SMALL
+        misses[max(0, len(misses) - compiled.max_lead) :, ahead] = 0.0
+    return np.nan_to_num(abs(misses), nan=np.inf).max(axis=0), terms.max(axis=0)
+
+
 def _check_equations(observer: Observer, setting: Setting, told: History) -> list[str]:
     compiled, system = observer.compiled, setting.solution.system
-    size, lag, periods = compiled.size, compiled.max_lag, len(told.moves)
-    if observer.is_planned or periods <= lag:
+    size, periods = compiled.size, len(told.moves)
+    if observer.is_planned or periods <= compiled.max_lag:
         return []
-    frame = observer.inputs_at(setting.point).copy()
-    span = slice(frame.first, frame.first + periods)
-    frame.values[span, :size] = levels(observer, setting, told.moves)
-    frame.values[span, compiled.shocks] += told.shocks
-    found = frame.kernels().residuals().rows(frame.arrays(), frame.first + lag, periods - lag)
-    misses, terms = np.hsplit(np.nan_to_num(abs(found), nan=np.inf).max(axis=0), 2)
+    with np.errstate(invalid="ignore"):
+        misses, terms = _misses(observer, setting, told)
     paths, is_exact = told.moves + setting.known.path, observer.is_linear and not observer.logs
     # Beside a level that wanders far, any miss would look small.
     reach = abs(paths if is_exact or periods < 2 else np.diff(paths, axis=0)).max(axis=0)
-    pattern, uses = system.pattern, compiled.uses
+    pattern = system.pattern
     movements = np.bincount(pattern.equation, abs(system.slopes) * reach[pattern.variable])[:size]
     movements = (
         np.maximum(movements, _ROUNDING / _TOLERANCE * reach.max()) / system.units.equations[:size]
     )
-    is_unknown = (uses.variable < size) | np.isin(uses.variable, compiled.shocks)
-    misses[uses.equation[(uses.kind == SERIES) & is_unknown & (uses.offset > 0)]] = 0.0
     far = _FAR / 10 if setting.solution.unit_roots else _FAR
     allowed = (_TOLERANCE if is_exact else far) * movements
     allowed += _TOLERANCE / 10 * np.where(np.isfinite(terms), terms, 0.0)

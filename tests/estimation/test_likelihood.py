@@ -200,6 +200,14 @@ def test_a_moving_average_at_a_root_of_one_has_a_standard_error():
     )
 
 
+def test_a_loading_on_a_trend_may_start_at_zero():
+    text = "parameter b; shock e = 1; y = y(-1) + e; z = b * y; observe z = 1, y;"
+    y = NOISE[0].cumsum()
+    z = 0.5 * y + NOISE[1]
+    found = estimate(text, {"initial": {"b": 0}}, y=y, z=z)
+    assert found.estimates[0][1:3] == pytest.approx((y @ z / (y @ y), (y @ y) ** -0.5), 1e-5)
+
+
 def test_a_variable_that_only_reports_changes_no_estimate():
     text = "parameter b; shock e = 1; observe y = 0.3, z = 1; y = y(-1) + e; z = b * y;"
     series = {"y": NOISE[0, :20] / 2, "z": NOISE[1, :20]}

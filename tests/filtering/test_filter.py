@@ -167,8 +167,9 @@ def test_the_data_of_shocks_and_of_what_is_not_observed_change_nothing():
     assert "the data of e, x are not used" in "".join(other.notes).replace("x, e", "e, x")
 
 
-def test_paths_far_from_the_steady_state_of_a_nonlinear_model_are_warned_of():
-    text = "shock e = 1; x = 0.5 * x(-1) + e; rate = max(0, 1 + x); observe x;"
+@pytest.mark.parametrize("rule", ["1 + x", "1 + 2 * x(+1)"])
+def test_paths_far_from_the_steady_state_of_a_nonlinear_model_are_warned_of(rule):
+    text = f"shock e = 1; x = 0.5 * x(-1) + e; rate = max(0, {rule}); observe x;"
     assert warnings(run(text, x=NOISE[0] / 5)) == []
     assert "equation of rate misses" in warnings(run(text, x=NOISE[0]))[0]
 
@@ -291,6 +292,12 @@ def test_a_replacement_chooses_what_is_observed(write):
 def test_files_of_format_6_open(name):
     data = pd.DataFrame({"y": [9.0, 1, 4]}, [2000, 2001, 2002])
     assert_same(macrotool.filter(SAMPLES / "formats" / "6" / name, data)["level"], [2, 3])
+
+
+def test_a_dynare_file_in_format_5_opens_and_asks_to_be_compiled_again_for_the_filter():
+    file = SAMPLES / "formats" / "5" / "signal.mdlc"
+    assert_same(macrotool.irf(file, periods=2).values.ravel(), [2, 1])
+    assert "too old to hold the varobs" in message(InputError, macrotool.filter, file)
 
 
 def test_the_bundled_data_are_those_of_their_script():

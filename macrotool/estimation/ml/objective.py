@@ -182,4 +182,5 @@ def _rows(middle: Likelihood, other: Likelihood) -> Floats:
     ratios = np.broadcast_to(other.units / middle.units, counted.shape)[counted]
     moved = (other.found.values[counted] * ratios - values) / deviations
     widened = (other.found.deviations[counted] * ratios / deviations) ** 2 - 1
-    return np.append(moved, widened / math.sqrt(2))
+    # A value may settle a diffuse level on one side only, and then has nothing to compare.
+    return np.append(moved, widened / math.sqrt(2)) * np.tile(other.counted[counted], 2)

@@ -53,7 +53,7 @@ def first_point(objective: Objective, given: Floats) -> Value:
     trials = scattered(objective, first, is_missing & ~unknowns.is_deviation, _TRIALS)
     for u in (first, *trials):
         sized = _with_sizes(objective, u, is_missing & unknowns.is_deviation)
-        if found := objective.at(sized):
+        if found := objective.at(sized) or objective.at(u):
             return _with_fewest_unit_roots(objective, found)
     raise _no_start(objective, first)
 

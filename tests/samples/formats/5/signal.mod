@@ -1,0 +1,10 @@
+var y;
+varexo e;
+model(linear);
+y = 0.5 * y(-1) + e;
+end;
+shocks;
+var e; stderr 2;
+end;
+varobs y;
+stoch_simul(order=1);
