@@ -82,6 +82,13 @@ def test_a_correlation_holds_for_shocks_that_have_no_size_yet(job):
     assert found["stderr u"]["estimate"] == pytest.approx(0.5 + np.mean((Y - 2) ** 2) ** 0.5)
 
 
+def test_least_squares_does_not_read_estimated_params(write):
+    write("d.csv", "period,y,e,u\n1,1,0,0\n2,3,0,0\n3,2,0,0\n4,6,0,0\n")
+    text = MODEL.replace("mu = 2;", "") + "varobs y; estimated_params; nu; end;"
+    found = macrotool.estimate(write("m.mod", text), "d.csv", start=2, end=4)
+    assert found.coefficients["mu"] == pytest.approx(11 / 3)
+
+
 def test_a_forecast_goes_on_from_dated_data(cli, write):
     write("d.csv", "period,y\n2020Q1,1\n2020Q2,8\n")
     write("m.mod", MODEL.replace("rho = 0", "rho = 0.5") + "varobs y; calib_smoother(datafile=d);")
