@@ -100,8 +100,7 @@ def estimate(
     system = method if method in SYSTEM_METHODS else None
     notes = Notes(options.get("notify"))
     loaded = _to_estimate(model, notes, options.get("replace"))
-    # A Dynare file's reason is about its estimated_params, which least squares does not read.
-    if (reason := loaded._compiled.model.unestimable) and not loaded._compiled.model.remarks:
+    if reason := loaded._compiled.model.unestimable:
         raise InputError(f"this model cannot be estimated: {reason}")
     texts = as_list(instruments)
     wider = replace(loaded, _compiled=with_outside_series(loaded._compiled, texts))

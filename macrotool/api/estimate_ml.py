@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from macrotool.api.linearised import reset_parameters, unsaid
+from macrotool.api.linearised import unsaid
 from macrotool.api.observing import filtered, observed_scenario, observer_of
 from macrotool.api.reading.models import ModelSource
 from macrotool.api.reading.tables import TableSource
@@ -20,6 +20,7 @@ from macrotool.estimation.ml.unknowns import free_parameters, unknowns_of
 from macrotool.filtering.likelihood import Likelihood
 from macrotool.filtering.observer import Observer, Setting
 from macrotool.filtering.verdict import check_slopes
+from macrotool.language.model import Remarks
 from macrotool.results.estimation import Fit
 from macrotool.results.likelihood import LikelihoodEstimation, coefficient_of, series_fit
 from macrotool.scenario.fixed_series import warn_of_fixed_series
@@ -36,9 +37,10 @@ def by_likelihood(
 ) -> LikelihoodEstimation:
     scenario = observed_scenario(model, data, options)
     compiled, notes, began = scenario.compiled, scenario.notes, time.perf_counter()
-    if reason := compiled.model.unestimable:
+    remarks = compiled.model.remarks or Remarks([])
+    if reason := compiled.model.unestimable or remarks.unestimable:
         raise InputError(f"this model cannot be estimated: {reason}")
-    for note in compiled.model.remarks.on_estimates if compiled.model.remarks else ():
+    for note in remarks.on_estimates:
         notes(note)
     unknowns = unknowns_of(compiled, free_parameters(compiled, scenario.parameters))
     warn_of_fixed_series(compiled, unknowns.positions, notes)
@@ -59,7 +61,7 @@ def by_likelihood(
     observer.point.notify, observer.point.thorough = notes, True
     chosen = dict(zip(unknowns.positions, best.values.tolist(), strict=True))
     setting, fit, _ = filtered(scenario, observer, chosen)
-    for note in (*reset_parameters(scenario, observer.point, chosen), *best.notes):
+    for note in best.notes:
         notes(note)
 
     variances, fits = best.covariance.diagonal().tolist(), _fits(observer, setting, fit)

@@ -6,14 +6,12 @@ from typing import Unpack
 
 import numpy as np
 
-from macrotool.api.linearised import reset_parameters
 from macrotool.api.observing import filtered, observed_scenario, observer_of
 from macrotool.api.options import DataOptions, check_keys, describes
 from macrotool.api.reading.inputs import LoadedScenario
 from macrotool.api.reading.models import ModelSource
 from macrotool.api.reading.tables import TableSource
 from macrotool.arrays import Floats
-from macrotool.compiler.compiled import CompiledModel
 from macrotool.data.table import Table, check_size
 from macrotool.errors import InputError, listing
 from macrotool.filtering import history
@@ -22,7 +20,7 @@ from macrotool.filtering.likelihood import Likelihood
 from macrotool.filtering.observer import Observer, Setting
 from macrotool.results.filtering import Filtered
 from macrotool.results.paths import Paths
-from macrotool.scenario.formulas import find_variable, name_list
+from macrotool.scenario.formulas import find_variables
 
 _NAMES_SHOWN = 6
 
@@ -68,14 +66,12 @@ def filter(
         raise InputError("--decompose divides the smoothed paths, so it cannot go with --updated")
     scenario = observed_scenario(model, data, options)
     compiled, notes = scenario.compiled, scenario.notes
-    shown = _positions(compiled, variables, "--vars")
-    divided = _positions(compiled, decompose, "--decompose")
+    shown = find_variables(compiled, variables, "--vars") if variables else []
+    divided = find_variables(compiled, decompose, "--decompose") if decompose else []
     if inputs := [compiled.names[variable] for variable in divided if variable >= compiled.size]:
         raise InputError(f"--decompose takes endogenous variables, and not {listing(inputs)}")
     observer = observer_of(scenario, presample)
     setting, fit, told = filtered(scenario, observer, {})
-    for warning in reset_parameters(scenario, observer.point, {}):
-        notes(warning)
     if compiled.model.linear.estimated and not scenario.parameters:
         notes("the parameters are the model's own; estimate --method ml gives a file for --params")
     for warning in _on_going_on(scenario, observer):
@@ -107,13 +103,6 @@ def filter(
         _provenance=scenario.provenance("filter", updated=updated, **settings),
         _page=_page,
     )
-
-
-def _positions(compiled: CompiledModel, names: str | Sequence[str] | None, flag: str) -> list[int]:
-    listed = name_list(compiled, names or ())
-    if names and not listed:
-        raise InputError(f"{flag} names no variable")
-    return list(dict.fromkeys(find_variable(compiled, name, flag) for name in listed))
 
 
 def _on_going_on(scenario: LoadedScenario, observer: Observer) -> Iterator[str]:

@@ -19,7 +19,7 @@ from macrotool.linear.impulses import chosen_impulses
 from macrotool.linear.point import Point
 from macrotool.linear.responses import Peaks, state_space
 from macrotool.scenario.fixed_series import warn_of_fixed_series
-from macrotool.scenario.formulas import find_input, find_variable, name_list
+from macrotool.scenario.formulas import find_input, find_variables, name_list
 from macrotool.scenario.inputs import Input
 
 Impulses = str | Sequence[str] | Mapping[str, float] | None
@@ -81,10 +81,7 @@ class Linearised:
             *scenario.model.endogenous,
             *(compiled.names[v] for k, v in planned if k == SERIES),
         ]
-        named = name_list(compiled, variables or block.variables or usual)
-        shown = list(dict.fromkeys(find_variable(compiled, name, "--vars") for name in named))
-        if not shown:
-            raise InputError("--vars names no variable")
+        shown = find_variables(compiled, variables or block.variables or usual, "--vars")
         self.variables = tuple(compiled.names[variable] for variable in shown)
         sizes = self._sizes(impulses)
         others = [*compiled.shocks, *(variable for variable in shown if variable >= compiled.size)]

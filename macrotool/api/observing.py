@@ -5,6 +5,7 @@ from numbers import Integral
 from typing import Any
 
 from macrotool import limits
+from macrotool.api.linearised import reset_parameters
 from macrotool.api.reading.inputs import LoadedScenario
 from macrotool.api.reading.models import ModelSource, as_model
 from macrotool.api.reading.tables import TableSource
@@ -61,6 +62,6 @@ def filtered(
     require_moved(observer, setting)
     fit = likelihood(observer, setting)
     told, warnings = checked_history(observer, setting, fit)
-    for warning in warnings:
+    for warning in (*warnings, *reset_parameters(scenario, observer.point, parameters)):
         scenario.notes(warning)
     return setting, fit, told

@@ -18,7 +18,7 @@ from macrotool.data.table import Table, check_size
 from macrotool.errors import InputError
 from macrotool.results.distribution import Distribution
 from macrotool.results.paths import Paths
-from macrotool.scenario.formulas import find_variable, name_list
+from macrotool.scenario.formulas import find_variables
 from macrotool.scenario.frame import Frame
 from macrotool.simulation.methods import checked_settings
 from macrotool.simulation.simulator import make_ready
@@ -200,7 +200,4 @@ def read_randomness(
 
 
 def _columns(scenario: LoadedScenario, variables: str | Sequence[str] | None) -> list[int]:
-    names = name_list(scenario.compiled, variables or scenario.model.endogenous)
-    if not names:
-        raise InputError("--vars names no variable")
-    return list(dict.fromkeys(find_variable(scenario.compiled, name, "--vars") for name in names))
+    return find_variables(scenario.compiled, variables or scenario.model.endogenous, "--vars")

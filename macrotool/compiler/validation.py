@@ -174,7 +174,7 @@ def _check_linear(model: Model) -> None:
 
 def _check_remarks(remarks: Remarks) -> None:
     _texts([*remarks.notes, *remarks.on_moments, *remarks.on_filter, *remarks.on_estimates])
-    _texts([remarks.unfilterable, remarks.datafile])
+    _texts([remarks.unfilterable, remarks.datafile, remarks.unestimable])
     if remarks.refusal is not None:
         message, place, details = remarks.refusal
         _texts([message, *details])

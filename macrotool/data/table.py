@@ -44,6 +44,10 @@ class Table(NamedTuple):
     def file(self) -> str:
         return self.origins[0].file if self.origins else "the data"
 
+    @property
+    def names_in_files(self) -> set[str]:
+        return {name for origin in self.origins for name in origin.names}
+
     def window(self, start: Period, rows: int, names: Sequence[str]) -> Floats:
         """A new array of the given periods and series, with NaN where the table has none."""
         check_size(rows, len(names))

@@ -16,7 +16,6 @@ from macrotool.filtering.problem import Problem
 from macrotool.linear.feedback import state_entries
 from macrotool.linear.moments import is_unit_root
 from macrotool.linear.system import System
-from macrotool.structure.components import strong_components
 
 
 def _loadings(problem: Problem, found: Surprises) -> Floats:
@@ -45,13 +44,7 @@ def _staircase(rows: Floats) -> Floats:
 
 def _owners(system: System, transition: Floats) -> Flags:
     """Whether each entry of the state is of a block of equations that has a unit root."""
-    pattern, uses = system.pattern, dict[int, list[int]]()
-    for equation, variable in zip(
-        pattern.equation.tolist(), pattern.variable.tolist(), strict=True
-    ):
-        uses.setdefault(equation, []).append(variable)
-    block_of = {v: at for at, block in enumerate(strong_components(uses)) for v in block}
-    blocks = np.array([block_of[variable] for variable, _ in state_entries(system)])
+    blocks = system.pattern.components[[variable for variable, _ in state_entries(system)]]
     owners = np.zeros(len(blocks), dtype=bool)
     for own in (blocks == block for block in np.unique(blocks)):
         owners[own] = is_unit_root(abs(np.linalg.eigvals(transition[own][:, own])).max())

@@ -48,11 +48,16 @@ def _to_users_units(observer: Observer, setting: Setting) -> Floats:
     return factors
 
 
+def _deviations(observer: Observer, setting: Setting, moves: Floats) -> Floats:
+    """Of the endogenous variables from their steady state, in the user's units."""
+    factors = _to_users_units(observer, setting)
+    found: Floats = (moves + setting.known.path - setting.known.rest)[:, : len(factors)] * factors
+    return found
+
+
 def levels(observer: Observer, setting: Setting, moves: Floats) -> Floats:
     """Of the endogenous variables."""
-    steady, known = steady_values(observer, setting), setting.known
-    deviations = (moves + known.path - known.rest)[:, : len(steady)]
-    deviations = deviations * _to_users_units(observer, setting)
+    steady, deviations = steady_values(observer, setting), _deviations(observer, setting, moves)
     found: Floats = steady + deviations
     if observer.logs:
         with np.errstate(over="ignore"):
@@ -87,5 +92,4 @@ def parts(observer: Observer, setting: Setting, told: History, variables: list[i
 
 def totals(observer: Observer, setting: Setting, told: History, variables: list[int]) -> Floats:
     """What `parts` add up to, by variable and period."""
-    deviations = (told.moves + setting.known.path - setting.known.rest).T[variables]
-    return np.asarray(deviations * _to_users_units(observer, setting)[variables, None])
+    return _deviations(observer, setting, told.moves).T[variables]

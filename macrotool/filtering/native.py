@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 from macrotool.arrays import Floats, Ints
+from macrotool.simulation.dense import copy, fill, subtract
 
 UNUSED = -1
 # Where the data settle the state, its variance keeps falling. Below this it would underflow, which
@@ -55,27 +56,11 @@ class Tape(NamedTuple):
     """For each column, the u of its reflection I - u u'."""
 
 
-def _fill(target: Floats, count: int) -> None:
-    for k in range(count):
-        target[k] = 0.0
-
-
-def _copy(target: Floats, source: Floats, count: int) -> None:
-    for k in range(count):
-        target[k] = source[k]
-
-
-def _add(target: Floats, factor: float, source: Floats, count: int) -> None:
-    if factor != 0.0:
-        for k in range(count):
-            target[k] += factor * source[k]
-
-
 def _combine(target: Floats, factors: Floats, rows: Floats, count: int, width: int) -> None:
     """target = factors @ rows. Four rows at a time save most of the stores."""
-    _fill(target, width)
+    fill(target, 0.0, width)
     for j in range(count % 4):
-        _add(target, factors[j], rows[j * width :], width)
+        subtract(target, -factors[j], rows[j * width :], width)
     for j in range(count % 4, count, 4):
         a = factors[j]
         b = factors[j + 1]
@@ -108,7 +93,7 @@ def _reflect(f: Filter, column: int, first: int, end: int, mirror: Floats, size:
     rows = f.work[(first + 1) * f.width :]
     _combine(f.sums, mirror[first:], rows, end - first, f.width)
     for j in range(end - first):
-        _add(rows[j * f.width :], -mirror[first + j], f.sums, f.width)
+        subtract(rows[j * f.width :], mirror[first + j], f.sums, f.width)
         rows[j * f.width + column] = 0.0
     rows[column] = size
     return size
@@ -119,7 +104,7 @@ def _predict(f: Filter) -> float:
     known = 1 + f.diffuse + f.states
     for j in range(known):
         _combine(f.work[j * f.width :], f.state[j * f.states :], f.by_state, f.states, f.width)
-    _copy(f.work[known * f.width :], f.by_news, (1 + f.sources - known) * f.width)
+    copy(f.work[known * f.width :], f.by_news, (1 + f.sources - known) * f.width)
     total = 0.0
     for k in range((1 + f.settled[0]) * f.states, (1 + f.diffuse) * f.states):
         total += f.state[k] * f.state[k]
@@ -128,10 +113,10 @@ def _predict(f: Filter) -> float:
 
 def _keep(f: Filter, used: int) -> None:
     """The next state. Its sources are those from `used` on."""
-    _fill(f.state, (1 + f.diffuse + f.states) * f.states)
-    _copy(f.state, f.work[f.series :], f.states)
+    fill(f.state, 0.0, (1 + f.diffuse + f.states) * f.states)
+    copy(f.state, f.work[f.series :], f.states)
     for j in range(1 + f.settled[0], 1 + f.diffuse):
-        _copy(f.state[j * f.states :], f.work[j * f.width + f.series :], f.states)
+        copy(f.state[j * f.states :], f.work[j * f.width + f.series :], f.states)
     for j in range(min(f.states, f.sources - used)):
         source = f.work[(1 + used + j) * f.width + f.series :]
         target = f.state[(1 + f.diffuse + j) * f.states :]
@@ -145,7 +130,7 @@ def _step(f: Filter, period: int, pivots: Ints, sizes: Floats, mirrors: Floats) 
     """Gives the first series whose value was certain beforehand, or else UNUSED."""
     spread = _predict(f)
     at = period * f.series
-    _copy(f.predicted[at:], f.work, f.series)
+    copy(f.predicted[at:], f.work, f.series)
     used = f.diffuse
     for i in range(f.series + f.states):
         pivots[i] = UNUSED
@@ -155,7 +140,7 @@ def _step(f: Filter, period: int, pivots: Ints, sizes: Floats, mirrors: Floats) 
         surprise = f.data[at + i] - f.work[i]
         f.surprises[at + i] = surprise
         mirror = mirrors[i * f.sources :]
-        _fill(mirror, f.sources)
+        fill(mirror, 0.0, f.sources)
         loading = _gather(f, i, f.settled[0], f.diffuse, mirror)
         deviation = _gather(f, i, used, f.sources, mirror)
         if loading > f.least_loading[i] * spread:
@@ -163,7 +148,7 @@ def _step(f: Filter, period: int, pivots: Ints, sizes: Floats, mirrors: Floats) 
             sizes[i] = _reflect(f, i, pivots[i], f.diffuse, mirror, loading)
             row = f.work[(1 + pivots[i]) * f.width :]
             for j in range(used, f.sources):
-                _add(f.work[(1 + j) * f.width :], -mirror[j] / sizes[i], row, f.width)
+                subtract(f.work[(1 + j) * f.width :], mirror[j] / sizes[i], row, f.width)
             f.settled[0] += 1
             deviation = 0.0
         elif deviation > f.least_deviation[i]:
@@ -173,7 +158,7 @@ def _step(f: Filter, period: int, pivots: Ints, sizes: Floats, mirrors: Floats) 
         else:
             return i
         f.deviations[at + i] = deviation
-        _add(f.work, surprise / sizes[i], f.work[(1 + pivots[i]) * f.width :], f.width)
+        subtract(f.work, -surprise / sizes[i], f.work[(1 + pivots[i]) * f.width :], f.width)
     if f.sources - used > f.states:
         for i in range(f.series, f.series + f.states):
             first = used + i - f.series
@@ -191,7 +176,7 @@ def forward(f: Filter, tape: Tape, first: int, end: int) -> int:
     length = (1 + f.diffuse + f.states) * f.states
     for period in range(first, end):
         place = period % tape.room
-        _copy(tape.states[place * length :], f.state, length)
+        copy(tape.states[place * length :], f.state, length)
         at = place * columns
         certain = _step(
             f, period, tape.pivots[at:], tape.sizes[at:], tape.mirrors[at * f.sources :]
@@ -207,9 +192,9 @@ def _unmix(f: Filter, tape: Tape, period: int, sources: Floats) -> None:
     used = f.diffuse
     for i in range(f.series):
         used = max(used, tape.pivots[at + i] + 1)
-    _copy(f.sums, sources[f.diffuse :], f.states)
-    _fill(sources[f.diffuse :], f.sources - f.diffuse)
-    _copy(sources[used:], f.sums, min(f.states, f.sources - used))
+    copy(f.sums, sources[f.diffuse :], f.states)
+    fill(sources[f.diffuse :], 0.0, f.sources - f.diffuse)
+    copy(sources[used:], f.sums, min(f.states, f.sources - used))
     for i in range(f.series + f.states - 1, -1, -1):
         pivot = tape.pivots[at + i]
         if pivot == UNUSED:
@@ -240,11 +225,11 @@ def backward(
     known = f.diffuse + f.states
     for period in range(end - 1, first - 1, -1):
         if alone != 0:
-            _fill(sources, f.sources)
+            fill(sources, 0.0, f.sources)
         _unmix(f, tape, period, sources)
         row = found[period * (f.sources - f.diffuse) :]
         state = tape.states[period % tape.room * (1 + known) * f.states :]
         _combine(row, sources, state[f.states :], known, f.states)
-        _add(row, 1.0, state, f.states)
-        _copy(row[f.states :], sources[known:], f.sources - known)
+        subtract(row, -1.0, state, f.states)
+        copy(row[f.states :], sources[known:], f.sources - known)
     return UNUSED

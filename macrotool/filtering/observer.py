@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrotool.algebra.linearity import first_nonlinear
 from macrotool.arrays import Floats
 from macrotool.compiler.compiled import SERIES, CompiledModel
 from macrotool.data.grid import Notify
@@ -20,8 +19,8 @@ from macrotool.filtering.sample import Sample, own_values, require_positive
 from macrotool.language.model import deviation_name
 from macrotool.linear.aims import own_aims
 from macrotool.linear.approximation import Approximation
-from macrotool.linear.impulses import impulse_matrix
-from macrotool.linear.point import Point
+from macrotool.linear.impulses import check_sizes
+from macrotool.linear.point import Point, is_linear_in
 from macrotool.linear.responses import state_space
 from macrotool.linear.solution import Solution
 from macrotool.scenario.frame import Frame
@@ -45,7 +44,7 @@ class Setting(NamedTuple):
     """What turns the problem's data into the user's units, or into logarithms."""
 
 
-def is_linear(compiled: CompiledModel) -> bool:
+def _is_linear(compiled: CompiledModel) -> bool:
     """In the variables and shocks, whatever it does with other inputs."""
     graph, shocks = compiled.model.graph, set(compiled.shocks)
     unknown = {
@@ -53,8 +52,7 @@ def is_linear(compiled: CompiledModel) -> bool:
         for node, (op, args) in enumerate(zip(graph.ops, graph.args, strict=True))
         if op == "series" and (args[0] < compiled.size or args[0] in shocks)
     }
-    sides = (side for eq in compiled.equations for side in (eq.left, eq.right))
-    return all(first_nonlinear(graph, side, unknown) is None for side in sides)
+    return is_linear_in(compiled, unknown)
 
 
 class Observer:
@@ -63,7 +61,7 @@ class Observer:
         self.compiled = compiled = sample.last.compiled
         model, options = compiled.model, compiled.model.linear.filter
         self.observed = [compiled.positions[name] for name in model.observed]
-        self.logs, self.is_linear = "logs" in options, is_linear(compiled)
+        self.logs, self.is_linear = "logs" in options, _is_linear(compiled)
         self.data = self._levels(sample, is_logged=self.logs and "logged" in options)
         self.means = self._means() if "demean" in options else None
         """Of the data or their logarithms, if those are to stand for the steady state."""
@@ -128,9 +126,7 @@ class Observer:
         return self._setting(setting.point, self.approximation.twin(setting.solution))
 
     def _setting(self, point: Floats, solution: Solution) -> Setting:
-        compiled, parameters = self.compiled, self.point.frame.parameters[-1]
-        impulses = np.zeros((len(self.approximation.slopes.inputs), len(compiled.shocks)))
-        impulses[: len(compiled.shocks)] = impulse_matrix(compiled, parameters)
+        parameters, impulses = self.point.frame.parameters[-1], self.approximation.impulses()
         space = state_space(solution, impulses, self.observed)
         roots = split_roots(space.transition, solution.unit_roots)
         known = known_part(solution, roots, self._misses(point), len(self.data))
@@ -151,13 +147,8 @@ class Observer:
 
     def _measurement_errors(self, parameters: Floats) -> Floats:
         errors: Floats = parameters[self._errors]
-        for position, value in zip(self._errors, errors.tolist(), strict=True):
-            name = self.compiled.parameter_names[position]
-            if not abs(value) < np.inf:
-                advice = "give it in the model, or by that name with --params"
-                raise InputError(f"no value for {name}", None, [advice])
-            if value < 0:
-                raise InputError(f"a standard deviation cannot be negative: {name} = {value:g}")
+        names = [self.compiled.parameter_names[position] for position in self._errors]
+        check_sizes(dict(zip(names, errors.tolist(), strict=True)), names)
         return errors
 
     def inputs_at(self, point: Floats) -> Frame:

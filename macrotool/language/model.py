@@ -152,6 +152,8 @@ class Remarks(NamedTuple):
     unfilterable: str = ""
     """Why the filter's results would not be Dynare's."""
     datafile: str = ""
+    unestimable: str = ""
+    """What is wrong with the parameters to be estimated by maximum likelihood."""
 
 
 POLICIES = ("simple", "commitment", "discretion", "conditions")

@@ -104,12 +104,16 @@ class Approximation:
             return self.slopes.wiring.row(item)
         return solution.system.pattern.size + self.slopes.inputs.index(item)
 
-    def watched_covariances(self, solution: Solution) -> Floats:
-        """Under the last solution, those of what the aims watch. NaN if a shock lasts for ever."""
+    def impulses(self) -> Floats:
+        """At the last parameters: a row for each input, and a column for each shock."""
         frame, count = self.point.frame, len(self.point.compiled.shocks)
         impulses = np.zeros((len(self.slopes.inputs), count))
         impulses[:count] = impulse_matrix(frame.compiled, frame.parameters[-1])
-        rows = self.slopes.wiring.watched.tolist()
+        return impulses
+
+    def watched_covariances(self, solution: Solution) -> Floats:
+        """Under the last solution, those of what the aims watch. NaN if a shock lasts for ever."""
+        impulses, rows = self.impulses(), self.slopes.wiring.watched.tolist()
         space = state_space(solution, impulses, rows)
         other = state_space(self.twin(solution), impulses, rows) if space.unit_roots else space
         rest, wanders = moments.without_roots(space, other, moments.is_unit_root)

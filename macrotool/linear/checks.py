@@ -26,10 +26,13 @@ def check_stability(frame: Frame, *, insist: bool, by_formulas: bool) -> Stabili
             values = find_rest(frame, Settings(), thorough=insist)[0].values
     except (InputError, SolveError):
         if (anywhere := _any_point(frame)) is not None:
-            return stability(frame, anywhere) or "not known, as the linearised model is singular"
-        if insist:
+            values = anywhere
+        elif insist:
             raise
-        return "not checked, as no steady state is at hand; --stability looks harder and says why"
+        else:
+            return (
+                "not checked, as no steady state is at hand; --stability looks harder and says why"
+            )
     return stability(frame, values) or "not known, as the linearised model is singular"
 
 

@@ -74,20 +74,24 @@ def _no_impulse(named: list[str]) -> InputError:
     )
 
 
+def check_sizes(
+    known: Mapping[str, float], deviations: Sequence[str], correlations: Sequence[str] = ()
+) -> None:
+    """All of these parameters need values, and the standard deviations 0 or more."""
+    if unset := [name for name in (*deviations, *correlations) if not abs(known[name]) < np.inf]:
+        advice = "give it in the model, or by that name with --params"
+        raise InputError(f"no value for {listing(unset)}", None, [advice])
+    if wrong := [f"{name} = {known[name]:g}" for name in deviations if known[name] < 0]:
+        raise InputError(f"a standard deviation cannot be negative: {listing(wrong)}")
+
+
 def impulse_matrix(compiled: CompiledModel, parameters: Floats) -> Floats:
     """L, for all the model's shocks. Raises InputError if they have no covariance matrix."""
     model = compiled.model
     known = dict(zip(compiled.parameter_names, parameters.tolist(), strict=True))
-    names = [
-        *map(deviation_name, model.shocks),
-        *(correlation_name(*p) for p in model.correlations),
-    ]
-    if unset := [name for name in names if not abs(known[name]) < np.inf]:
-        advice = "give it in the model, or by that name with --params"
-        raise InputError(f"no value for {listing(unset)}", None, [advice])
-    deviations = np.array([known[deviation_name(name)] for name in model.shocks])
-    if wrong := [f"{n} = {known[n]:g}" for n in names[: len(deviations)] if known[n] < 0]:
-        raise InputError(f"a standard deviation cannot be negative: {listing(wrong)}")
+    sizes = [deviation_name(name) for name in model.shocks]
+    check_sizes(known, sizes, [correlation_name(*pair) for pair in model.correlations])
+    deviations = np.array([known[name] for name in sizes])
     if not model.correlations:
         return np.diag(deviations)
     position = {name: at for at, name in enumerate(model.shocks)}

@@ -5,7 +5,7 @@ too. They only propose: the equations must hold there, and Newton's method remov
 and finds the variables that they leave out.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from functools import cached_property
 
@@ -34,6 +34,11 @@ _FAR = 0.1
 _MOST_SHOWN = _ROUNDS = 5
 
 
+def is_linear_in(compiled: CompiledModel, leaves: Collection[int]) -> bool:
+    sides = (side for eq in compiled.equations for side in (eq.left, eq.right))
+    return all(first_nonlinear(compiled.model.graph, side, leaves) is None for side in sides)
+
+
 class Point:
     """`frame` is at rest after `find`. With `strict`, formulas that miss are an error."""
 
@@ -56,15 +61,19 @@ class Point:
         """Whether the slopes are the same everywhere."""
         graph = self.compiled.model.graph
         series = {node for node, op in enumerate(graph.ops) if op in ("series", "steady")}
-        sides = (side for eq in self.compiled.equations for side in (eq.left, eq.right))
-        return all(first_nonlinear(graph, side, series) is None for side in sides)
+        return is_linear_in(self.compiled, series)
+
+    def _begin(self, parameters: Mapping[int, float]) -> tuple[Floats, list[int]]:
+        """Sets the parameters. Gives the first values, and the variables that formulas have set."""
+        values = self._start.copy()
+        self.frame.overrides = self.given.overrides
+        self.frame.set_parameters(parameters)
+        return values, self._apply_formulas(values) if self.linear.formulas else []
 
     def find(self, parameters: Mapping[int, float]) -> Floats:
         """The values of all variables, with these parameters in place of the given ones."""
-        frame, values = self.frame, self._start.copy()
-        frame.overrides = self.given.overrides
-        frame.set_parameters(parameters)
-        stated = self._apply_formulas(values) if self.linear.formulas else []
+        frame = self.frame
+        values, stated = self._begin(parameters)
         put_at_rest(frame, values)
         trace = _TRACE if stated else 0.0
         if (stated or not self.compiled.model.steady_equations) and not self._missed(
@@ -85,11 +94,8 @@ class Point:
 
     def stated(self, parameters: Mapping[int, float]) -> Floats:
         """As `find`, but with no search or check. A linear model has its slopes anywhere."""
-        frame, values = self.frame, self._start.copy()
-        frame.overrides = self.given.overrides
-        frame.set_parameters(parameters)
-        if self.linear.formulas:
-            self._apply_formulas(values)
+        frame = self.frame
+        values, _ = self._begin(parameters)
         unset = np.flatnonzero(~np.isfinite(frame.parameters[-1])).tolist()
         if unset != self._unneeded:
             check_parameters(frame)

@@ -26,6 +26,7 @@ from macrotool import limits
 from macrotool.arrays import Floats, Ints
 from macrotool.errors import InputError
 from macrotool.simulation.jacobian.banded import Banded, Blocks, SingularError, balance
+from macrotool.structure.components import strong_components
 
 # Scaling leaves one factor free in each part of the model. This much pull towards 1 settles it.
 _RIDGE = 1e-10
@@ -70,6 +71,17 @@ class Pattern:
         return Blocks(
             Banded(self.size, self.equation, self.variable, self.offset, np.zeros((1, 0)))
         )
+
+    @cached_property
+    def components(self) -> Ints:
+        """A number for each variable. Those that depend on each other, at any lag, share it."""
+        uses: dict[int, list[int]] = {}
+        for equation, variable in zip(self.equation.tolist(), self.variable.tolist(), strict=True):
+            uses.setdefault(equation, []).append(variable)
+        numbers = np.zeros(self.size, dtype=np.int64)
+        for number, component in enumerate(strong_components(uses)):
+            numbers[component] = number
+        return numbers
 
     @cached_property
     def probe(self) -> Floats:

@@ -67,6 +67,13 @@ def find_variable(
     return compiled.positions[name]
 
 
+def find_variables(compiled: CompiledModel, given: str | Sequence[str], context: str) -> list[int]:
+    """Those of one or several lists with commas, each once."""
+    if not (names := name_list(compiled, given)):
+        raise InputError(f"{context} names no variable")
+    return list(dict.fromkeys(find_variable(compiled, name, context) for name in names))
+
+
 def find_series(
     compiled: CompiledModel, text: str, context: str, place: Place | None = None
 ) -> Input:

@@ -144,9 +144,7 @@ class Scenario:
         compiled, count = self.compiled, max(0, self.table.end.number - start.number)
         later = self.table.window(start.shifted(1), count, compiled.names)
         rows = np.flatnonzero(np.nan_to_num(later[:, compiled.shocks]).any(axis=1))
-        is_history = {*compiled.names[: compiled.size]} <= {
-            name for origin in self.table.origins for name in origin.names
-        }
+        is_history = {*compiled.names[: compiled.size]} <= self.table.names_in_files
         if len(rows) and is_history and rows[0] < end.number - start.number:
             self.notes(
                 f"warning: the shocks in the data are foreseen from {start} on; a forecast from"

@@ -1,12 +1,29 @@
-"""Gaussian elimination with scaled partial pivoting, for the solvers that run as machine code.
+"""Row operations and Gaussian elimination, for the solvers that run as machine code.
 
-It gives P A = L U in place of A. Matrices are flat, by rows: entry (i, j) is matrix[i * size + j].
+With scaled partial pivoting, it gives P A = L U in place of A. Matrices are flat, by rows: entry
+(i, j) is matrix[i * size + j].
 """
 
 from macrotool.arrays import Floats, Ints
 
 # A result this much smaller than the terms that made it is rounding error, and really zero.
 CANCELLED = 1e-12
+
+
+def fill(target: Floats, value: float, count: int) -> None:
+    for k in range(count):
+        target[k] = value
+
+
+def copy(target: Floats, source: Floats, count: int) -> None:
+    for k in range(count):
+        target[k] = source[k]
+
+
+def subtract(target: Floats, factor: float, source: Floats, count: int) -> None:
+    if factor != 0.0:
+        for k in range(count):
+            target[k] -= factor * source[k]
 
 
 def factorize(matrix: Floats, size: int, pivots: Ints, row_scales: Floats) -> bool:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from macrotool.errors import InputError
 from macrotool.importers.dynare.parser import Estimate
-from macrotool.importers.dynare.simple_rule import Clauses
+from macrotool.importers.dynare.simple_rule import Clauses, bound_clauses
 from macrotool.importers.dynare.splitting import Statement
 from macrotool.importers.dynare.state import State
 from macrotool.importers.imported import name, number
@@ -146,17 +146,14 @@ class Estimated:
     def clauses(self, span: Span) -> Clauses:
         """Of a `linear` block."""
         starts = {text: self._start(text) for text in self.starts}
-        ends: dict[str, dict[str, float]] = {"min": {}, "max": {}}
+        ends = {}
         for text in starts:
             lower, upper = self.bounds[text]
             _, low, high = self.priors.get(text, (0.0, -math.inf, math.inf))
-            ends["min"][text] = lower if lower > low else low
-            ends["max"][text] = upper if upper < high else high
-            if ends["min"][text] > ends["max"][text]:
+            ends[text] = low, high = lower if lower > low else low, upper if upper < high else high
+            if low > high:
                 raise self.state.source.error(f"the bounds of {text} leave it no value", span)
         if starts:
             values = (number(span, x) if math.isfinite(x) else None for x in starts.values())
             yield "estimate", [(name(span, t), x) for t, x in zip(starts, values, strict=True)]
-        for keyword, numbers in ends.items():
-            if finite := [(t, x) for t, x in numbers.items() if math.isfinite(x)]:
-                yield keyword, [(name(span, text), number(span, x)) for text, x in finite]
+        yield from bound_clauses(span, ends)

@@ -12,7 +12,7 @@ from macrotool.errors import InputError
 from macrotool.importers.dynare.estimated import Estimated
 from macrotool.importers.dynare.keywords import WITH_DATA, words
 from macrotool.importers.dynare.options import option_number, written_options
-from macrotool.importers.dynare.simple_rule import Clauses
+from macrotool.importers.dynare.simple_rule import Clause, Clauses
 from macrotool.importers.dynare.splitting import Statement
 from macrotool.importers.dynare.state import State
 from macrotool.importers.imported import name, number
@@ -44,9 +44,7 @@ class Observations:
         self.options = written_options(self.command) if self.command else {}
         self.first_options = written_options(last) if last else {}
         self.statements: list[syntax.Declaration] = []
-        self.clauses: list[
-            tuple[str, list[tuple[syntax.Expression, syntax.Expression | None]]]
-        ] = []
+        self.clauses: list[Clause] = []
         self.warnings: list[str] = []
         self.on_estimates: list[str] = []
         self.refusal = self.unestimable = ""

@@ -118,10 +118,14 @@ def checked_options(source: Source, statement: Statement) -> dict[str, str]:
     return given
 
 
-def option_number(source: Source, span: Span, option: str, text: str) -> float:
+def _number(text: str) -> float:
     """An option that is only named is 1."""
+    return float({"": "1", "true": "1", "false": "0"}.get(text.lower(), text))
+
+
+def option_number(source: Source, span: Span, option: str, text: str) -> float:
     try:
-        value = float({"": "1", "true": "1", "false": "0"}.get(text.lower(), text))
+        value = _number(text)
     except ValueError:
         value = math.nan
     if not 0 <= value < math.inf:
@@ -136,7 +140,7 @@ def lasting_options(source: Source, statement: Statement) -> dict[str, float]:
     for name, text in checked_options(source, statement).items():
         if name in fields:
             try:
-                value = float({"": "1", "true": "1", "false": "0"}.get(text.lower(), text))
+                value = _number(text)
             except ValueError:
                 raise source.error(f"{name} must be a number", statement.span) from None
             lasting[fields[name]] = value

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 from macrotool.errors import InputError
 from macrotool.importers.dynare.splitting import Statement
@@ -12,7 +12,15 @@ from macrotool.language import syntax
 from macrotool.language.source import Span
 
 KEYWORDS = ("osr_params", "osr_params_bounds", "optim_weights")
-Clauses = Iterator[tuple[str, list[tuple[syntax.Expression, syntax.Expression | None]]]]
+Clause = tuple[str, list[tuple[syntax.Expression, syntax.Expression | None]]]
+Clauses = Iterator[Clause]
+
+
+def bound_clauses(span: Span, bounds: Mapping[str, Sequence[float]]) -> Clauses:
+    """`min` and `max`, for the ends that are finite."""
+    for side, keyword in enumerate(("min", "max")):
+        if finite := {t: ends[side] for t, ends in bounds.items() if math.isfinite(ends[side])}:
+            yield keyword, [(name(span, text), number(span, x)) for text, x in finite.items()]
 
 
 class SimpleRule:
@@ -55,12 +63,8 @@ class SimpleRule:
         if not (self.parameters and any(self.weights.values())):
             raise self.state.source.error("osr needs osr_params and optim_weights before it", span)
         yield "simple", [(name(span, text), None) for text in self.parameters]
-        for side, keyword in enumerate(("min", "max")):
-            ends = [
-                (text, self.bounds[text][side]) for text in self.parameters if text in self.bounds
-            ]
-            if finite := [(name(span, t), number(span, x)) for t, x in ends if math.isfinite(x)]:
-                yield keyword, [*finite]
+        bounds = {text: self.bounds[text] for text in self.parameters if text in self.bounds}
+        yield from bound_clauses(span, bounds)
         first, *rest = (
             syntax.Chain(span, number(span, weight), [("*", name(span, text)) for text in pair])
             for pair, weight in self.weights.items()

@@ -136,10 +136,10 @@ def _with_linear_job(model: "_Reading", job: "_Reading", notes: Sequence[str] = 
         on_estimates=seen.on_estimates,
         unfilterable=seen.refusal,
         datafile=seen.datafile,
+        unestimable=seen.unestimable,
     )
     block: list[syntax.Statement] = [syntax.Linear(made)] if made else []
-    imported = model.imported([*shocks, *seen.statements], block, remarks, notes)
-    return imported._replace(unestimable=seen.unestimable)
+    return model.imported([*shocks, *seen.statements], block, remarks, notes)
 
 
 class _Reading:

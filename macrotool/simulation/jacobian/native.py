@@ -7,7 +7,7 @@ row of [E1 E2] lies over a row of [S F] with no gaps. Most multipliers are zero,
 from typing import NamedTuple
 
 from macrotool.arrays import Floats, Ints
-from macrotool.simulation.dense import factorize, uneven
+from macrotool.simulation.dense import copy, factorize, fill, subtract, uneven
 from macrotool.simulation.jacobian.banded import LARGEST_INVERSE
 
 REGULAR, SINGULAR = 0, 1
@@ -52,22 +52,6 @@ class System(NamedTuple):
     """As long as y(t) and z(t) together."""
 
 
-def _fill(target: Floats, value: float, count: int) -> None:
-    for k in range(count):
-        target[k] = value
-
-
-def _copy(target: Floats, source: Floats, count: int) -> None:
-    for k in range(count):
-        target[k] = source[k]
-
-
-def _subtract(target: Floats, factor: float, source: Floats, count: int) -> None:
-    if factor != 0.0:
-        for k in range(count):
-            target[k] -= factor * source[k]
-
-
 def _subtract_product(target: Floats, row: Floats, matrix: Floats, length: int, width: int) -> None:
     """target -= row @ matrix, where the matrix has `length` rows and `width` columns."""
     if width == 1:
@@ -77,7 +61,7 @@ def _subtract_product(target: Floats, row: Floats, matrix: Floats, length: int, 
         target[0] -= total
     else:
         for j in range(length):
-            _subtract(target, row[j], matrix[j * width :], width)
+            subtract(target, row[j], matrix[j * width :], width)
 
 
 def _divide(factors: Floats, pivots: Ints, size: int, x: Floats, width: int) -> None:
@@ -104,8 +88,8 @@ def _assemble(system: System, period: int, past: Floats, current: Floats, ahead:
     lags = system.lags
     leads = system.leads
     slopes = system.slopes[period * system.link_count :]
-    _fill(current, 0.0, size * size)
-    _fill(ahead, 0.0, size * leads.length)
+    fill(current, 0.0, size * size)
+    fill(ahead, 0.0, size * leads.length)
     for link in range(system.link_count):
         if system.offset[link] == 0:
             current[system.equation[link] * size + system.variable[link]] += slopes[link]
@@ -116,15 +100,15 @@ def _assemble(system: System, period: int, past: Floats, current: Floats, ahead:
         link = lags.links[k]
         equation = system.equation[link]
         row = past[lags.positions[k] * (leads.near + leads.length) :]
-        _subtract(current[(equation + 1) * size - leads.near :], slopes[link], row, leads.near)
-        _subtract(ahead[equation * leads.length :], slopes[link], row[leads.near :], leads.length)
+        subtract(current[(equation + 1) * size - leads.near :], slopes[link], row, leads.near)
+        subtract(ahead[equation * leads.length :], slopes[link], row[leads.near :], leads.length)
 
 
 def _is_regular(system: System, current: Floats, pivots: Ints) -> bool:
     """Factorise Q. One solve for a right side with no pattern shows how large its inverse is."""
     size = system.size
     probe = system.work
-    _fill(probe, 1.0, size)
+    fill(probe, 1.0, size)
     if not factorize(current, size, pivots, probe):
         return False
     for i in range(size):
@@ -148,13 +132,13 @@ def _next_past(system: System, past: Floats, ahead: Floats, new: Floats, carried
             row = ahead[lags.variables[entry] * leads.length :]
         else:
             staying = past[lags.nearer[entry - lags.near] * width :]
-            _copy(carried[(entry - lags.near) * leads.near :], staying, leads.near)
-            _copy(row, staying[leads.near :], leads.length)
+            copy(carried[(entry - lags.near) * leads.near :], staying, leads.near)
+            copy(row, staying[leads.near :], leads.length)
             _subtract_product(row, staying, of_leads, leads.near, leads.length)
         # The row is by z(t), and the next period wants it by y(t + 1) and z(t + 1).
         target = new[entry * width :]
-        _copy(target, row, leads.near)
-        _fill(target[leads.near :], 0.0, leads.length)
+        copy(target, row, leads.near)
+        fill(target[leads.near :], 0.0, leads.length)
         for k in range(leads.near, leads.length):
             target[leads.near + leads.nearer[k - leads.near]] = row[k]
 
@@ -172,7 +156,7 @@ def eliminate(system: System, first: int, end: int) -> int:
     for period in range(first, end):
         past = system.past[period % 2 * half :]
         if period == 0:
-            _fill(past, 0.0, half)
+            fill(past, 0.0, half)
         current = system.factors[period % system.room * size * size :]
         pivots = system.pivots[period % system.room * size :]
         ahead = system.aheads[period * size * leads.length :]
@@ -188,9 +172,9 @@ def eliminate(system: System, first: int, end: int) -> int:
 def _shift(side: Side, values: Floats, old: Floats, new: Floats, width: int) -> None:
     """The next w or z: a period's values, and those of the old one that stay."""
     for entry in range(side.near):
-        _copy(new[entry * width :], values[side.variables[entry] * width :], width)
+        copy(new[entry * width :], values[side.variables[entry] * width :], width)
     for entry in range(side.near, side.length):
-        _copy(new[entry * width :], old[side.nearer[entry - side.near] * width :], width)
+        copy(new[entry * width :], old[side.nearer[entry - side.near] * width :], width)
 
 
 def forward(system: System, first: int, end: int, y: Floats, width: int, known: Floats) -> int:
@@ -205,7 +189,7 @@ def forward(system: System, first: int, end: int, y: Floats, width: int, known: 
         for k in range(lags.link_count):
             slope = system.slopes[period * system.link_count + lags.links[k]]
             equation = system.equation[lags.links[k]]
-            _subtract(d[equation * width :], slope, old[lags.positions[k] * width :], width)
+            subtract(d[equation * width :], slope, old[lags.positions[k] * width :], width)
         place = period % system.room
         _divide(
             system.factors[place * size * size :], system.pivots[place * size :], size, d, width

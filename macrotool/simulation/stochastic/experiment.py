@@ -36,7 +36,7 @@ def past_residuals(
         raise InputError("--resample needs at least two periods")
     history = scenario.unsolved(start, end)
     shocks = history.values[history.span].take(compiled.shocks, axis=1)
-    in_files = {name for origin in table.origins for name in origin.names}
+    in_files = table.names_in_files
     if compiled.model.observed and shocks.any() and not in_files.isdisjoint(compiled.model.shocks):
         if equations:
             raise InputError("these data have the shocks, which are resampled; drop --equations")
