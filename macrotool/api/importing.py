@@ -59,6 +59,8 @@ def _notes(imported: Imported) -> list[str]:
         warnings.append(
             warning_from(remarks.unfilterable, None, "filter would differ from Dynare's")
         )
+    if remarks.unestimable:
+        warnings.append(warning_from(remarks.unestimable, None, "estimated_params is left out"))
     # The list of what a simulation ignores has commands that the linear block keeps.
     is_linear = any(isinstance(statement, Linear) for statement in imported.statements)
     notes = [

@@ -89,6 +89,13 @@ def test_least_squares_does_not_read_estimated_params(write):
     assert found.coefficients["mu"] == pytest.approx(11 / 3)
 
 
+def test_import_says_why_it_leaves_out_estimated_params(cli, write):
+    run = cli("import", write("m.mod", MODEL + "varobs y; estimated_params; mu, 1, 2, 0; end;"))
+    assert run.code == 0
+    assert "the bounds of mu leave it no value" in run.err
+    assert "estimated_params is left out" in run.err
+
+
 def test_a_forecast_goes_on_from_dated_data(cli, write):
     write("d.csv", "period,y\n2020Q1,1\n2020Q2,8\n")
     write("m.mod", MODEL.replace("rho = 0", "rho = 0.5") + "varobs y; calib_smoother(datafile=d);")
