@@ -102,9 +102,11 @@ def kalman() -> Iterator[Row]:
         yield Row("The same over Dynare's, at its faster setting", again / fastest, "times", 0.2)
     loaded, files = macrotool.load(model), [_repeated(times) for times in (1, 10, 100)]
     for work, measure in (
-        ("The likelihood", lambda file: _one_more_likelihood(file, 15)),
-        ("`filter` in Python", lambda file: _median_seconds(lambda _: loaded.filter(file), 7)),
+        ("The likelihood", lambda file: _one_more_likelihood(file, 3)),
+        ("`filter` in Python", lambda file: _median_seconds(lambda _: loaded.filter(file), 3)),
     ):
-        short, long, longest = map(measure, files)
-        yield Row(f"{work}, 2,300 periods over 230", long / short, "times", 12)
-        yield Row("The same, 23,000 over 2,300", longest / long, "times", 12)
+        # The sizes take turns, as the machine's speed drifts by more than the goal's margin.
+        seconds = np.array([[measure(file) for file in files] for _ in range(9)])
+        first, second = np.median(seconds[:, 1:] / seconds[:, :-1], axis=0).tolist()
+        yield Row(f"{work}, 2,300 periods over 230", first, "times", 12)
+        yield Row("The same, 23,000 over 2,300", second, "times", 12)
